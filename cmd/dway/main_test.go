@@ -1,0 +1,70 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"strings"
+	"testing"
+)
+
+// runDway runs a command line with empty input.
+func runDway(ctx context.Context, args ...string) (stdout, stderr string, status int) {
+	var out, errs strings.Builder
+	status = execute(ctx, args, strings.NewReader(""), &out, &errs)
+	return out.String(), errs.String(), status
+}
+
+func TestWrongUsageExitsWith2(t *testing.T) {
+	for line, want := range map[string]string{
+		"versoin":        "Did you mean this?",
+		"--nonsense":     "unknown flag",
+		"version --fast": "dway version --help",
+		"version now":    `"now"`,
+	} {
+		stdout, stderr, status := runDway(t.Context(), strings.Fields(line)...)
+		if status != exitUsage || stdout != "" || !strings.Contains(stderr, want) {
+			t.Errorf("%s: status %d, stdout %q, stderr %q", line, status, stdout, stderr)
+		}
+	}
+}
+
+func TestVersionAndHelp(t *testing.T) {
+	for line, want := range map[string]string{"version": "dway (devel)\n", "--version": "dway (devel)\n", "": "Available Commands"} {
+		if stdout, _, status := runDway(t.Context(), strings.Fields(line)...); status != exitOK || !strings.Contains(stdout, want) {
+			t.Errorf("%q: status %d, stdout %q", line, status, stdout)
+		}
+	}
+}
+
+func TestCaddyIsNotLinked(t *testing.T) {
+	info, ok := debug.ReadBuildInfo()
+	if !ok || len(info.Deps) == 0 {
+		t.Fatal("the test binary records no dependencies")
+	}
+	for _, module := range info.Deps {
+		if strings.Contains(module.Path, "caddyserver") {
+			t.Errorf("%s is linked", module.Path)
+		}
+	}
+}
+
+func TestAFailedReportLosesNothing(t *testing.T) {
+	dir := t.TempDir()
+	old, fresh := filepath.Join(dir, "old.html"), filepath.Join(dir, "new.html")
+	if err := errors.Join(os.WriteFile(old, []byte("kept"), 0o600), checkWritable(old), checkWritable(fresh)); err != nil {
+		t.Fatal(err)
+	}
+	if err := writeFile(old, func(io.Writer) error { return io.ErrShortWrite }); !errors.Is(err, io.ErrShortWrite) {
+		t.Errorf("got %v", err)
+	}
+	if content, _ := os.ReadFile(old); string(content) != "kept" {
+		t.Errorf("the old report now holds %q", content)
+	}
+	if _, err := os.Stat(fresh); err == nil {
+		t.Error("checking left an empty file behind")
+	}
+}
