@@ -1,0 +1,168 @@
+// Package balancer sends each request to the least loaded of d sampled servers.
+//
+// A pick returns a [Lease], which counts against its server until it is ended
+// with the request's outcome. Picking and ending take no lock and allocate
+// nothing, unless requests are waiting for a slot. The package knows nothing of
+// HTTP, and its clock and random source can be passed in, so replay runs the
+// same code as the proxy.
+package balancer
+
+import (
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/dwaylb/dway/internal/registry"
+	"github.com/dwaylb/dway/priority"
+	"github.com/dwaylb/dway/staleness"
+)
+
+// ErrUnknownServer means that no server of the pool has the address.
+var ErrUnknownServer = registry.ErrUnknown
+
+// Balancer is a pool of servers. It is safe for concurrent use.
+type Balancer struct {
+	plan   atomic.Pointer[plan]
+	random rand.Source
+	clock  func() time.Time
+	origin time.Time
+
+	gate       priority.Gate
+	rechecking atomic.Bool
+	estimator  staleness.Estimator
+	// baseline is the failure rate of the best server, as float32 bits.
+	baseline atomic.Uint32
+	// warmest is when the server that has been ready longest became so.
+	warmest atomic.Int64
+
+	fallbacks      [len(fallbackNames)]atomic.Uint64
+	shed, timedOut [priority.MaxClasses]atomic.Uint64
+
+	changing sync.Mutex // keeps config and the registry's transactions in step
+	config   Config
+	registry *registry.Registry[*server]
+}
+
+// server is the state that survives changes of membership. What every pick
+// reads comes first, to share a cache line.
+type server struct {
+	health   health
+	counts   staleness.Counts
+	reported staleness.Reported
+	ramp     ramp
+	failures atomic.Uint64
+	address  string
+}
+
+// Busy implements [registry.State].
+func (s *server) Busy() bool { return s.counts.Total.InFlight() > 0 }
+
+// New returns a balancer over the servers, of which there may be none yet.
+func New(config Config, servers []Server) (*Balancer, error) {
+	b := &Balancer{random: config.Rand, clock: config.Now}
+	if b.clock != nil {
+		b.origin = b.clock()
+	} else {
+		b.origin = time.Now()
+	}
+	b.plan.Store(&plan{})
+	b.registry = registry.New(func(address string) *server { return &server{address: address} }, b.publish)
+	if err := b.Configure(config, servers); err != nil {
+		return nil, err
+	}
+	return b, nil
+}
+
+// Configure changes the options and the servers in one step, or on an error
+// nothing. Leases, waiters and what has been learned all carry over. The clock
+// and the random source stay those given to [New].
+func (b *Balancer) Configure(config Config, servers []Server) error {
+	if err := config.Validate(); err != nil {
+		return err
+	}
+	if err := validateServers(servers); err != nil {
+		return err
+	}
+	return b.change(func() error {
+		b.config = config.withDefaults()
+		b.replace(servers)
+		return nil
+	})
+}
+
+// Config returns the options in force, with defaults filled in.
+func (b *Balancer) Config() Config { return b.plan.Load().config.withDefaults() }
+
+// SetServers changes the pool's members. Requests on a server that leaves run on.
+// A server that stays keeps its counts, goes on draining, and keeps a weight from
+// [Balancer.SetWeight] unless its weight in this list has changed.
+func (b *Balancer) SetServers(servers []Server) error {
+	if err := validateServers(servers); err != nil {
+		return err
+	}
+	return b.change(func() error {
+		b.replace(servers)
+		return nil
+	})
+}
+
+// SetWeight changes one server's weight.
+func (b *Balancer) SetWeight(address string, weight int) error {
+	if err := validateWeight(address, weight); err != nil {
+		return err
+	}
+	return b.update(address, func(m *registry.Member[*server]) { m.Weight = weight })
+}
+
+// SetDraining stops or resumes new requests to one server. Those it holds run on.
+func (b *Balancer) SetDraining(address string, draining bool) error {
+	return b.update(address, func(m *registry.Member[*server]) { m.Draining = draining })
+}
+
+// Watch returns the pool's members, and a channel that closes when they next change.
+func (b *Balancer) Watch() ([]Server, <-chan struct{}) {
+	members, changed := b.registry.Watch()
+	servers := make([]Server, len(members))
+	for i, member := range members {
+		servers[i] = Server{Address: member.Address, Weight: member.Weight}
+	}
+	return servers, changed
+}
+
+func (b *Balancer) replace(servers []Server) {
+	listings := make([]registry.Listing, len(servers))
+	for i, server := range servers {
+		listings[i] = registry.Listing(server)
+	}
+	b.registry.Replace(listings)
+}
+
+func (b *Balancer) update(address string, edit func(*registry.Member[*server])) error {
+	return b.change(func() error { return b.registry.Update(address, edit) })
+}
+
+// change runs a transaction, and then offers waiters any slots that it has made.
+func (b *Balancer) change(transaction func() error) error {
+	defer b.gate.Wake()
+	b.changing.Lock()
+	defer b.changing.Unlock()
+	return transaction()
+}
+
+// now is never 0, which stands for "never" in the servers' state.
+func (b *Balancer) now() time.Duration {
+	if b.clock == nil {
+		return time.Since(b.origin) + 1
+	}
+	return b.offset(b.clock())
+}
+
+func (b *Balancer) offset(t time.Time) time.Duration { return max(t.Sub(b.origin), 0) + 1 }
+
+func (b *Balancer) draw() uint64 {
+	if b.random == nil {
+		return rand.Uint64()
+	}
+	return b.random.Uint64()
+}

@@ -1,0 +1,138 @@
+package balancer
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/dwaylb/dway/priority"
+	"github.com/dwaylb/dway/staleness"
+)
+
+const (
+	// MaxWeight is the greatest weight of a server.
+	MaxWeight = 1_000_000
+	// DefaultQueueLength is how many requests may wait for a slot, unless configured.
+	DefaultQueueLength = 1024
+	// DefaultQueueTimeout is how long a request may wait for a slot, unless configured.
+	DefaultQueueTimeout = 30 * time.Second
+	// NoQueue, as a queue's length, sheds a request that finds no free slot at once.
+	NoQueue = -1
+)
+
+// Config is a balancer's options. The zero Config is a good default.
+type Config struct {
+	// Choices is d, the number of servers that a pick compares: one figure, or one
+	// for each class. Empty means automatic, which is up to 32.
+	Choices []int
+	// Fuzz is the difference in depth up to which two servers tie.
+	Fuzz float64
+	// Classes is the number of priority classes, from 1 (the default) to 8.
+	Classes int
+	// Strategy is how a request ranks servers by their depth in each class.
+	Strategy priority.Strategy
+	// View is what to make of servers' reports.
+	View staleness.View
+
+	// MaxInFlight, times a server's weight, is the most requests that it may hold
+	// from this balancer. Further requests wait in one queue. 0 means no limit.
+	MaxInFlight int
+	// QueueLength is the most requests that may wait: 0 for [DefaultQueueLength], or [NoQueue].
+	QueueLength int
+	// QueueTimeout is the longest that a request may wait: 0 for [DefaultQueueTimeout].
+	QueueTimeout time.Duration
+	// SlowStart is how long a server that joins or recovers takes to reach its full share.
+	SlowStart time.Duration
+
+	// Now is the clock. Nil means the system's.
+	Now func() time.Time
+	// Rand is the source of randomness. It must be safe for concurrent use if the
+	// balancer is used concurrently. Nil means the runtime's, which is.
+	Rand rand.Source
+}
+
+// Validate returns what is wrong with the options, if anything.
+func (c Config) Validate() error {
+	classes := max(c.Classes, 1)
+	switch {
+	case c.Classes < 0 || c.Classes > priority.MaxClasses:
+		return fmt.Errorf("classes is %d: want 1 to %d", c.Classes, priority.MaxClasses)
+	case len(c.Choices) > 1 && len(c.Choices) != classes:
+		return fmt.Errorf("choices has %d values: want one, or one for each class (there are %d)", len(c.Choices), classes)
+	case len(c.Choices) > 0 && slices.Min(c.Choices) < 1:
+		return fmt.Errorf("choices is %d: want 1 or more", slices.Min(c.Choices))
+	case !(c.Fuzz >= 0 && c.Fuzz < math.Inf(1)):
+		return fmt.Errorf("fuzz is %v: want a finite number, 0 or more", c.Fuzz)
+	case c.MaxInFlight < 0:
+		return fmt.Errorf("max_in_flight is %d: want 1 or more, or 0 for no limit", c.MaxInFlight)
+	case c.QueueLength < NoQueue:
+		return fmt.Errorf("queue length is %d: want 0 or more", c.QueueLength)
+	case c.QueueTimeout < 0:
+		return fmt.Errorf("queue timeout is %v: want a positive duration", c.QueueTimeout)
+	case c.SlowStart < 0:
+		return fmt.Errorf("slow_start is %v: want a positive duration", c.SlowStart)
+	}
+	return errors.Join(
+		new(priority.Strategy).UnmarshalText([]byte(c.Strategy.String())),
+		new(staleness.View).UnmarshalText([]byte(c.View.String())),
+	)
+}
+
+func (c Config) withDefaults() Config {
+	c.Choices = slices.Clone(c.Choices)
+	c.Classes = max(c.Classes, 1)
+	c.QueueLength = cmp.Or(c.QueueLength, DefaultQueueLength)
+	c.QueueTimeout = cmp.Or(c.QueueTimeout, DefaultQueueTimeout)
+	return c
+}
+
+// Server is a member of a pool.
+type Server struct {
+	// Address identifies the server. The balancer never dials it.
+	Address string
+	// Weight is the server's capacity relative to the others', up to [MaxWeight].
+	// A server of weight 0 gets no requests.
+	Weight int
+}
+
+// Servers returns servers of weight 1.
+func Servers(addresses ...string) []Server {
+	servers := make([]Server, len(addresses))
+	for i, address := range addresses {
+		servers[i] = Server{Address: address, Weight: 1}
+	}
+	return servers
+}
+
+func validateServers(servers []Server) error {
+	seen := make(map[string]bool, len(servers))
+	weighted := len(servers) == 0
+	for i, server := range servers {
+		if server.Address == "" {
+			return fmt.Errorf("server %d has no address", i+1)
+		}
+		if seen[server.Address] {
+			return fmt.Errorf("server %q is listed twice: give it a greater weight instead", server.Address)
+		}
+		if err := validateWeight(server.Address, server.Weight); err != nil {
+			return err
+		}
+		seen[server.Address] = true
+		weighted = weighted || server.Weight > 0
+	}
+	if !weighted {
+		return errors.New("all weights are 0: want at least one above 0")
+	}
+	return nil
+}
+
+func validateWeight(address string, weight int) error {
+	if weight < 0 || weight > MaxWeight {
+		return fmt.Errorf("the weight of %q is %d: want 0 to %d", address, weight, MaxWeight)
+	}
+	return nil
+}

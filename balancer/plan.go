@@ -1,0 +1,103 @@
+package balancer
+
+import (
+	"math"
+
+	"github.com/dwaylb/dway/internal/registry"
+	"github.com/dwaylb/dway/picker"
+	"github.com/dwaylb/dway/priority"
+	"github.com/dwaylb/dway/staleness"
+)
+
+const (
+	// autoChoices is where more choices stop paying: on 100 servers at load 0.95,
+	// mean depth is 3.3 at d = 2, 1.4 at 16, 1.3 at 32 and 1.2 at 100.
+	autoChoices = 32
+	// herdChoices is for raw polled reports, which all balancers see alike and act
+	// on together, the more so as d grows.
+	herdChoices = 4
+
+	unlimited = math.MaxInt
+)
+
+// plan is the immutable form of the options and the membership that picks read.
+type plan struct {
+	// pairs holds the candidates' state if a pick can be a bare comparison of two
+	// counts: d = 2, one class, equal weights, no limit and no slow start.
+	pairs      []*server
+	config     Config
+	candidates []member // the members that take requests, as numbered by pool
+	pool       picker.Pool
+	members    []member
+	byAddress  map[string]*member
+}
+
+type member struct {
+	*server
+	// scale turns a depth into that of an equally loaded server of average weight.
+	scale    float64
+	limit    int
+	position int
+	weight   int
+	draining bool
+}
+
+func (m *member) takesRequests() bool { return m.weight > 0 && !m.draining }
+
+func (b *Balancer) publish(members []registry.Member[*server]) {
+	next, previous := newPlan(b.config, members), b.plan.Load()
+	b.rampNewcomers(next, previous)
+	b.plan.Store(next)
+}
+
+func newPlan(config Config, members []registry.Member[*server]) *plan {
+	p := &plan{config: config, members: make([]member, len(members)), byAddress: make(map[string]*member, len(members))}
+	var weights []int
+	var totalWeight float64
+	for i, listed := range members {
+		m := &p.members[i]
+		*m = member{server: listed.State, scale: 1, limit: unlimited, position: listed.Position, weight: listed.Weight, draining: listed.Draining}
+		p.byAddress[m.address] = m
+		if m.takesRequests() {
+			weights = append(weights, m.weight)
+			totalWeight += float64(m.weight)
+		}
+	}
+	p.pool = picker.Weighted(weights)
+	plain := len(weights) >= 2 && config.Classes == 1 && config.MaxInFlight == 0 && config.SlowStart == 0
+	for i := range p.members {
+		m := &p.members[i]
+		if !m.takesRequests() {
+			continue
+		}
+		m.scale = totalWeight / float64(len(weights)) / float64(m.weight)
+		if config.MaxInFlight > 0 && config.MaxInFlight < unlimited/m.weight {
+			m.limit = config.MaxInFlight * m.weight
+		}
+		p.candidates = append(p.candidates, *m)
+		plain = plain && m.weight == weights[0]
+	}
+	if plain && p.choices(0, false) == 2 {
+		for _, m := range p.candidates {
+			p.pairs = append(p.pairs, m.server)
+		}
+	}
+	return p
+}
+
+// choices returns d for a class.
+func (p *plan) choices(class priority.Class, polled bool) int {
+	d := autoChoices
+	switch given := p.config.Choices; {
+	case len(given) > 0:
+		d = given[min(int(class), len(given)-1)]
+	case polled && p.config.View == staleness.Raw:
+		d = herdChoices
+	}
+	return min(d, len(p.candidates))
+}
+
+// class returns the nearest class that exists, as their number can fall while a request waits.
+func (p *plan) class(class priority.Class) priority.Class {
+	return min(class, priority.Class(p.config.Classes-1))
+}

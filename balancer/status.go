@@ -1,0 +1,106 @@
+package balancer
+
+import (
+	"time"
+
+	"github.com/dwaylb/dway/priority"
+	"github.com/dwaylb/dway/staleness"
+)
+
+// Status is a pool at one moment. It is read from the counters that picks keep
+// anyway, while they run, so its figures need not add up exactly.
+type Status struct {
+	Servers []ServerStatus
+	Classes []ClassStatus
+	// Fallbacks counts the picks that found no better server than one that was
+	// "warming", "failing" or already "tried", and those that found "no_server".
+	Fallbacks map[string]uint64
+}
+
+// ClassStatus is one class of a pool.
+type ClassStatus struct {
+	Choices  int // d in force
+	Waiting  int
+	Shed     uint64
+	TimedOut uint64
+}
+
+// ServerStatus is one server of a pool.
+type ServerStatus struct {
+	Server
+	Draining bool
+	// Down is the latest verdict of a [Host].
+	Down bool
+	// Limit is the most requests that it may hold, or 0 for any number.
+	Limit int
+	// Load counts all classes, and ByClass each.
+	Load    ServerLoad
+	ByClass []ServerLoad
+	// Failures counts the leases that ended in [Failure].
+	Failures uint64
+	// Penalty is from 0, for a server that fails no more than its peers, to 1.
+	// Above 0.5 the server is a last resort.
+	Penalty float64
+	// Warmth is the part of its share that slow start allows, up to 1.
+	Warmth float64
+	// ReportAge is negative if the server has not reported.
+	ReportAge time.Duration
+}
+
+// ServerLoad counts requests on a server.
+type ServerLoad struct {
+	Picks    uint64  // ever
+	InFlight int     // of this balancer
+	Depth    float64 // of all balancers, as the view estimates it
+}
+
+// Status returns the state of the pool.
+func (b *Balancer) Status() Status {
+	p, now := b.plan.Load(), b.now()
+	status := Status{Servers: make([]ServerStatus, len(p.members)), Fallbacks: map[string]uint64{}}
+	for kind := warming; kind <= noServer; kind++ {
+		status.Fallbacks[fallbackNames[kind]] = b.fallbacks[kind].Load()
+	}
+	waiting := b.gate.WaitingByClass()
+	for class := range priority.Class(p.config.Classes) {
+		status.Classes = append(status.Classes, ClassStatus{
+			Choices: p.choices(class, b.estimator.Polled()), Waiting: waiting[class],
+			Shed: b.shed[class].Load(), TimedOut: b.timedOut[class].Load(),
+		})
+	}
+	for i := range p.members {
+		status.Servers[i] = b.serverStatus(p, &p.members[i], now)
+	}
+	return status
+}
+
+func (b *Balancer) serverStatus(p *plan, m *member, now time.Duration) ServerStatus {
+	status := ServerStatus{
+		Server:    Server{Address: m.address, Weight: m.weight},
+		Draining:  m.draining,
+		Down:      m.health.down.Load(),
+		Failures:  m.failures.Load(),
+		Penalty:   m.health.penalty(b.baselineRate(), now, p.choices(0, b.estimator.Polled())),
+		Warmth:    b.warmth(p, m.server, now),
+		ReportAge: m.reportAge(now),
+	}
+	if m.limit != unlimited {
+		status.Limit = m.limit
+	}
+	_, others := b.others(p, m, 0, now)
+	status.Load = serverLoad(&m.counts.Total, others)
+	if p.config.Classes == 1 {
+		status.ByClass = []ServerLoad{status.Load}
+		return status
+	}
+	for class := range priority.Class(p.config.Classes) {
+		others, _ := b.others(p, m, class, now)
+		status.ByClass = append(status.ByClass, serverLoad(&m.counts.ByClass[class], others))
+	}
+	return status
+}
+
+func serverLoad(counter *staleness.Counter, others float64) ServerLoad {
+	inFlight := counter.InFlight()
+	return ServerLoad{Picks: counter.Started(), InFlight: inFlight, Depth: float64(inFlight) + others}
+}
