@@ -1,0 +1,150 @@
+package testbed
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// DefaultTimeout is how long after it was due a request is given up, unless configured.
+	DefaultTimeout = 30 * time.Second
+	// MaxDuration bounds the time in which a run sends.
+	MaxDuration = 24 * time.Hour
+	// MaxOutstanding bounds the requests in progress. One that would exceed it is
+	// not sent, and counts as failed. It is a third of Linux's ephemeral ports.
+	MaxOutstanding = 9000
+)
+
+// Load is an open-loop run: each request is sent when it is due, whatever became of the others.
+type Load struct {
+	// Targets are loopback addresses such as 127.0.0.1:8080. Each request goes to one at random.
+	Targets  []string
+	Schedule Schedule
+	// Classes, if above 1, adds a Priority header with the first urgency of the request's class.
+	Classes int
+	// Timeout counts from when a request was due. 0 means [DefaultTimeout].
+	Timeout time.Duration
+	// Seed decides which request goes to which target.
+	Seed uint64
+	// Observe, if set, is given each result as it comes, from many goroutines at once.
+	Observe func(Result)
+}
+
+// Drive sends the load and waits for the answers. If ctx ends first, it returns
+// the results of what was sent, with the context's error.
+func Drive(ctx context.Context, load Load) (Results, error) {
+	if err := load.Schedule.validate(); err != nil {
+		return nil, err
+	}
+	running, closeAll := context.WithCancel(ctx)
+	defer closeAll()
+	clients, err := newClients(running, load.Targets)
+	if err != nil {
+		return nil, err
+	}
+	var (
+		random      = rand.New(rand.NewPCG(load.Seed, 1))
+		results     = make(Results, 0, len(load.Schedule))
+		requests    sync.WaitGroup
+		outstanding atomic.Int64
+		start       = time.Now()
+	)
+	for _, arrival := range load.Schedule {
+		due := start.Add(arrival.Due)
+		if !SleepUntil(ctx, due) {
+			break
+		}
+		results = append(results, Result{Arrival: arrival})
+		result, target := &results[len(results)-1], clients[random.IntN(len(clients))]
+		requests.Go(func() {
+			result.Late = time.Since(due)
+			if outstanding.Add(1) <= MaxOutstanding {
+				deadline := due.Add(cmp.Or(load.Timeout, DefaultTimeout))
+				result.Status, _ = target.get(arrival.Work, priorityHeader(arrival.Class, load.Classes), deadline)
+			}
+			outstanding.Add(-1)
+			result.Latency = time.Since(due)
+			if load.Observe != nil {
+				load.Observe(*result)
+			}
+		})
+	}
+	requests.Wait()
+	return results, ctx.Err()
+}
+
+func (s Schedule) validate() error {
+	if !slices.IsSortedFunc(s, func(a, b Arrival) int { return cmp.Compare(a.Due, b.Due) }) {
+		return fmt.Errorf("the schedule's %d arrivals are out of order: want them sorted by when they are due", len(s))
+	}
+	if len(s) > MaxRequests || (len(s) > 0 && s[len(s)-1].Due > MaxDuration) {
+		return fmt.Errorf("the schedule has %d requests over %v: want at most %d over %v", len(s), s[len(s)-1].Due, MaxRequests, MaxDuration)
+	}
+	return nil
+}
+
+// SleepUntil returns false if ctx ends before the time comes.
+func SleepUntil(ctx context.Context, t time.Time) bool {
+	if wait := time.Until(t); wait > 0 {
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err() == nil
+}
+
+// Urgency returns the first of RFC 9218's 8 urgencies that maps to the class.
+func Urgency(class, classes int) int { return (class*8 + classes - 1) / classes }
+
+func priorityHeader(class, classes int) string {
+	if classes <= 1 {
+		return ""
+	}
+	return fmt.Sprintf("Priority: u=%d\r\n", Urgency(class, classes))
+}
+
+// Throughput is the outcome of [Saturate].
+type Throughput struct {
+	Succeeded, Failed int
+	Elapsed           time.Duration
+}
+
+// Saturate is a closed loop: each connection sends a request for no work as soon as
+// its last is answered, until the duration has passed or [MaxRequests] were sent.
+func Saturate(ctx context.Context, target string, connections int, duration time.Duration) (Throughput, error) {
+	if connections < 1 || connections > MaxOutstanding || duration <= 0 || duration > MaxDuration {
+		return Throughput{}, fmt.Errorf("%d connections for %v: want 1 to %d, for up to %v", connections, duration, MaxOutstanding, MaxDuration)
+	}
+	running, closeAll := context.WithCancel(ctx)
+	defer closeAll()
+	clients, err := newClients(running, []string{target})
+	if err != nil {
+		return Throughput{}, err
+	}
+	var (
+		loops             sync.WaitGroup
+		succeeded, failed atomic.Int64
+		start             = time.Now()
+	)
+	for range connections {
+		loops.Go(func() {
+			for time.Since(start) < duration && ctx.Err() == nil && succeeded.Load()+failed.Load() < MaxRequests {
+				if status, _ := clients[0].get(0, "", start.Add(duration+DefaultTimeout)); status == http.StatusOK {
+					succeeded.Add(1)
+				} else {
+					failed.Add(1)
+				}
+			}
+		})
+	}
+	loops.Wait()
+	return Throughput{int(succeeded.Load()), int(failed.Load()), time.Since(start)}, ctx.Err()
+}
