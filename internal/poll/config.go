@@ -1,0 +1,59 @@
+// Package poll reads servers' depths from their Prometheus pages, for a balancer.
+package poll
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/prometheus/common/model"
+)
+
+// minInterval keeps a slip of the unit from turning polls into a flood.
+const minInterval = 10 * time.Millisecond
+
+// vLLM is what to sum where no metric is named.
+var vLLM = []string{"vllm:num_requests_running", "vllm:num_requests_waiting"}
+
+// Config says what to poll and how.
+type Config struct {
+	// Path is the page's path on each server, with a query if it needs one.
+	Path string
+	// Interval is the mean time between two polls of a server: 10 ms or more.
+	Interval time.Duration
+	// Metrics are summed over all their series. Empty means vLLM's running and
+	// waiting requests. If every series has a label class, from 0 to 7, the
+	// report is split by it.
+	Metrics []string
+	// WaitingOnly says that the sum leaves out requests in service.
+	WaitingOnly bool
+	// Fetch makes one GET, follows no redirect, and gives up when ctx ends.
+	Fetch func(ctx context.Context, address, path string) (*http.Response, error)
+	// Rejected, if not nil, is told of each poll that gave no report. The reason is
+	// "unreachable", "timeout", "bad_status" or one of package orca's.
+	Rejected func(reason string)
+}
+
+// Validate returns what is wrong with the path, interval or metrics, if anything.
+func (c Config) Validate() error {
+	if _, err := url.ParseRequestURI(c.Path); err != nil || !strings.HasPrefix(c.Path, "/") ||
+		strings.HasPrefix(c.Path, "//") || strings.ContainsAny(c.Path, " #") {
+		return fmt.Errorf("poll path is %q: want a path on each server, such as /metrics", c.Path)
+	}
+	if c.Interval < minInterval {
+		return fmt.Errorf("poll interval is %v: want %v or more", c.Interval, minInterval)
+	}
+	for i, name := range c.Metrics {
+		if !model.LegacyValidation.IsValidMetricName(name) {
+			return fmt.Errorf("poll metric %q is not a Prometheus name: want letters, digits, _ and : with no labels, such as %s", name, vLLM[0])
+		}
+		if slices.Contains(c.Metrics[:i], name) {
+			return fmt.Errorf("poll metric %q is listed twice: want each name once", name)
+		}
+	}
+	return nil
+}
