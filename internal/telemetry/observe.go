@@ -1,0 +1,145 @@
+package telemetry
+
+import (
+	"errors"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+
+	"github.com/dwaylb/dway/balancer"
+)
+
+// observables are the instruments that are read at collection.
+type observables struct {
+	picks, failures, sheds, fallbacks, rejections metric.Int64Observable
+	inFlight, queued, weight, available, choices  metric.Int64Observable
+	depth, reportAge, penalty, warmth, imbalance  metric.Float64Observable
+}
+
+func (f *factory) observables() *observables {
+	return &observables{
+		picks:      f.counter("dway.upstream.picks", "{request}", "Requests given to the upstream."),
+		inFlight:   f.level("dway.upstream.in_flight", "{request}", "Requests that the upstream holds from this balancer."),
+		depth:      f.floatLevel("dway.upstream.depth", "{request}", "Estimated requests that the upstream holds from all balancers."),
+		failures:   f.counter("dway.upstream.failures", "{request}", "Requests that ended in a transport error, a 5xx or a 429."),
+		penalty:    f.floatGauge("dway.upstream.penalty", "1", "How much more the upstream fails than its peers, from 0 to 1."),
+		warmth:     f.floatGauge("dway.upstream.warmth", "1", "The part of its share that slow start allows the upstream."),
+		weight:     f.gauge("dway.upstream.weight", "{weight}", "The upstream's weight."),
+		available:  f.level("dway.upstream.available", "{upstream}", "1 if the upstream takes new requests, or 0 if it is draining, down or of weight 0."),
+		reportAge:  f.floatGauge("dway.report.age", "s", "Age of the upstream's latest load report."),
+		rejections: f.counter("dway.report.rejections", "{report}", "Load reports and polls that were ignored."),
+		queued:     f.level("dway.queue.length", "{request}", "Requests that wait for a slot."),
+		sheds:      f.counter("dway.queue.sheds", "{request}", "Requests that the queue refused."),
+		fallbacks:  f.counter("dway.pool.fallbacks", "{request}", "Picks that found no good upstream."),
+		choices:    f.gauge("dway.pool.choices", "{upstream}", "Upstreams that a pick compares."),
+		imbalance:  f.floatGauge("dway.pool.imbalance", "1", "The busiest upstream's depth over the mean, for their weights. 1 is even."),
+	}
+}
+
+func (m *observables) observe(o metric.Observer, source Source) {
+	pool, status := poolKey.String(source.Name), source.Balancer.Status()
+	o.ObserveFloat64(m.imbalance, Imbalance(status), labels(pool))
+	for reason, count := range status.Fallbacks {
+		o.ObserveInt64(m.fallbacks, int64(count), labels(pool, reasonKey.String(reason)))
+	}
+	if source.Counters != nil {
+		for reason, count := range source.Counters.Rejected() {
+			o.ObserveInt64(m.rejections, int64(count), labels(pool, reasonKey.String(reason)))
+		}
+	}
+	for i, state := range status.Classes {
+		class := classKey.Int(i)
+		o.ObserveInt64(m.queued, int64(state.Waiting), labels(pool, class))
+		o.ObserveInt64(m.choices, int64(state.Choices), labels(pool, class))
+		o.ObserveInt64(m.sheds, int64(state.Shed), labels(pool, class, reasonKey.String("full")))
+		o.ObserveInt64(m.sheds, int64(state.TimedOut), labels(pool, class, reasonKey.String("timeout")))
+	}
+	for i := range status.Servers {
+		m.observeServer(o, pool, &status.Servers[i])
+	}
+}
+
+func (m *observables) observeServer(o metric.Observer, pool attribute.KeyValue, server *balancer.ServerStatus) {
+	upstream := upstreamKey.String(server.Address)
+	whole := []metric.ObserveOption{labels(pool, upstream)}
+	var available int64
+	if takesRequests(server) {
+		available = 1
+	}
+	o.ObserveInt64(m.available, available, whole...)
+	o.ObserveInt64(m.weight, int64(server.Weight), whole...)
+	o.ObserveInt64(m.failures, int64(server.Failures), whole...)
+	o.ObserveFloat64(m.penalty, server.Penalty, whole...)
+	o.ObserveFloat64(m.warmth, server.Warmth, whole...)
+	if server.ReportAge >= 0 {
+		o.ObserveFloat64(m.reportAge, server.ReportAge.Seconds(), whole...)
+	}
+	for class, load := range server.ByClass {
+		inClass := []metric.ObserveOption{labels(pool, upstream, classKey.Int(class))}
+		o.ObserveInt64(m.picks, int64(load.Picks), inClass...)
+		o.ObserveInt64(m.inFlight, int64(load.InFlight), inClass...)
+		o.ObserveFloat64(m.depth, load.Depth, inClass...)
+	}
+}
+
+// Imbalance returns the greatest depth for its weight over the pool's mean, among
+// the servers that take requests. An even or idle pool has 1.
+func Imbalance(status balancer.Status) float64 {
+	var busiest, depth, weight float64
+	for i := range status.Servers {
+		if server := &status.Servers[i]; takesRequests(server) {
+			busiest = max(busiest, server.Load.Depth/float64(server.Weight))
+			depth += server.Load.Depth
+			weight += float64(server.Weight)
+		}
+	}
+	if depth <= 0 {
+		return 1
+	}
+	return busiest * weight / depth
+}
+
+func takesRequests(server *balancer.ServerStatus) bool {
+	return server.Weight > 0 && !server.Draining && !server.Down
+}
+
+// factory makes observable instruments, and keeps them and their errors.
+type factory struct {
+	meter metric.Meter
+	made  []metric.Observable
+	err   error
+}
+
+func (f *factory) keep(instrument metric.Observable, err error) {
+	f.made, f.err = append(f.made, instrument), errors.Join(f.err, err)
+}
+
+func (f *factory) counter(name, unit, help string) metric.Int64Observable {
+	instrument, err := f.meter.Int64ObservableCounter(name, metric.WithUnit(unit), metric.WithDescription(help))
+	f.keep(instrument, err)
+	return instrument
+}
+
+func (f *factory) level(name, unit, help string) metric.Int64Observable {
+	instrument, err := f.meter.Int64ObservableUpDownCounter(name, metric.WithUnit(unit), metric.WithDescription(help))
+	f.keep(instrument, err)
+	return instrument
+}
+
+func (f *factory) floatLevel(name, unit, help string) metric.Float64Observable {
+	instrument, err := f.meter.Float64ObservableUpDownCounter(name, metric.WithUnit(unit), metric.WithDescription(help))
+	f.keep(instrument, err)
+	return instrument
+}
+
+func (f *factory) gauge(name, unit, help string) metric.Int64Observable {
+	instrument, err := f.meter.Int64ObservableGauge(name, metric.WithUnit(unit), metric.WithDescription(help))
+	f.keep(instrument, err)
+	return instrument
+}
+
+func (f *factory) floatGauge(name, unit, help string) metric.Float64Observable {
+	instrument, err := f.meter.Float64ObservableGauge(name, metric.WithUnit(unit), metric.WithDescription(help))
+	f.keep(instrument, err)
+	return instrument
+}

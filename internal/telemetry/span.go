@@ -1,0 +1,41 @@
+package telemetry
+
+import (
+	"context"
+	"time"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/dwaylb/dway/priority"
+)
+
+// Decision is why a request went where it did.
+type Decision struct {
+	Pool, Upstream string
+	Class          priority.Class
+	// Estimate is the upstream's depth at the pick, without this request.
+	Estimate float64
+	// ReportAge is negative if the upstream had not reported. Wait is the time in the queue.
+	ReportAge, Wait time.Duration
+}
+
+// Annotate adds the decision to the context's span, if that is recording. With no
+// upstream, as for a request that was shed, it adds the pool, class and wait alone.
+func Annotate(ctx context.Context, d *Decision) {
+	span := trace.SpanFromContext(ctx)
+	if !span.IsRecording() {
+		return
+	}
+	attributes := append(make([]attribute.KeyValue, 0, 6),
+		attribute.String("dway.pool", d.Pool),
+		attribute.Int("dway.class", int(d.Class)),
+		attribute.Float64("dway.wait", d.Wait.Seconds()))
+	if d.Upstream != "" {
+		attributes = append(attributes, attribute.String("dway.upstream", d.Upstream), attribute.Float64("dway.estimate", d.Estimate))
+		if d.ReportAge >= 0 {
+			attributes = append(attributes, attribute.Float64("dway.report_age", d.ReportAge.Seconds()))
+		}
+	}
+	span.SetAttributes(attributes...)
+}
