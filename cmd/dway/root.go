@@ -18,6 +18,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.SetVersionTemplate("dway {{.Version}}\n")
 	root.AddCommand(
+		newInspectCommand(),
 		newVersionCommand(),
 	)
 	return root

@@ -1,0 +1,149 @@
+package logformat
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/dwaylb/dway/replay/trace/internal/stamp"
+)
+
+// cells holds the values of a row or a JSON line, by role.
+type cells [roleCount]string
+
+// tabular reads records from named columns, whether of CSV or of JSON Lines.
+type tabular struct {
+	*Layout
+	columns
+	tokenMarks [2]stamp.Mark
+	envoy      bool
+}
+
+func (t *tabular) fill(c *cells, r *Record) error {
+	r.timeText, r.durationText = t.timeText(c), c[roleDuration]
+	r.Path, r.Class, r.Priority = requestPath(c[rolePath]), c[roleClass], c[rolePriority]
+	switch r.Fate = fateOf(c[roleStatus], ""); {
+	case t.has(roleUpstream) && absent(c[roleUpstream]):
+		r.Fate = Unserved
+	case t.envoy && t.has(roleProtocol) && absent(c[roleProtocol]): // a TCP connection
+		r.Fate = Upgraded
+	}
+	if absent(r.timeText) {
+		return ErrNoTime
+	}
+	if wait, ok := stamp.Point.Parse(c[roleWait]); ok {
+		r.Wait, _ = wait.In(time.Millisecond)
+	}
+	if t.has(roleEnd) && !absent(c[roleEnd]) {
+		start, startErr := t.hints.Clock.Parse(r.timeText)
+		end, err := t.hints.Clock.Parse(c[roleEnd])
+		if startErr == nil && err != nil {
+			return timeError(c[roleEnd], err)
+		}
+		r.Timed, r.Duration = true, time.Duration(end.Nanos-start.Nanos)
+	}
+	for i, count := range []*float64{&r.Input, &r.Output} {
+		if text := c[roleInput+role(i)]; !absent(text) {
+			n, ok := t.tokenMarks[i].Parse(text)
+			if !ok {
+				return ErrBadTokens
+			}
+			*count, r.Counted = n.Float(), true
+		}
+	}
+	return nil
+}
+
+func (t *tabular) timeText(c *cells) string {
+	if t.has(roleDate) && c[roleTime] != "" {
+		return c[roleDate] + " " + c[roleTime]
+	}
+	return c[roleTime]
+}
+
+// tune settles the units and marks of the columns, from a sample of their values.
+func (t *tabular) tune(sample []cells, delimiter rune) error {
+	p := t.profile(t.hints.Format)
+	t.Name, t.Exact, t.envoy = cmp.Or(p.name, t.Name), p.exact, p.name == "envoy-json"
+	t.atEnd = p.atEnd || t.index[roleTime] == t.index[roleEnd]
+	if t.atEnd || t.has(roleDuration) || t.hints.Duration == noColumn {
+		t.index[roleEnd] = -1
+	}
+	t.unit = cmp.Or(t.unit, t.units[roleDuration], p.durationUnit)
+	column := func(r role) (values []string) {
+		for i := range sample {
+			if !absent(sample[i][r]) {
+				values = append(values, sample[i][r])
+			}
+		}
+		return values
+	}
+	clock, times := &t.hints.Clock, column(roleTime)
+	if len(times) == 0 {
+		return fmt.Errorf("has no requests: the column %.40q holds no times", t.name(roleTime))
+	}
+	var err error
+	if clock.Mark, err = t.learnMark(times, delimiter); err != nil {
+		return err
+	}
+	if t.mark, err = t.learnMark(column(roleDuration), delimiter); err != nil {
+		return err
+	}
+	for i := range t.tokenMarks {
+		mark, doubt := stamp.LearnMark(column(roleInput + role(i)))
+		t.tokenMarks[i] = mark != (doubt != "") // counts are whole, so 1.234 is over a thousand
+	}
+	if _, err := clock.Parse(times[len(times)/2]); err != nil {
+		clock.Unit = cmp.Or(clock.Unit, t.units[roleTime], p.timeUnit) // a Unix time tells its own unit
+	}
+	if clock.Unit == 0 && slices.ContainsFunc(times, func(s string) bool { n, ok := clock.Mark.Parse(s); return ok && n.Whole < 1e6 }) {
+		clock.Unit = cmp.Or(t.units[roleTime], p.timeUnit)
+	}
+	if _, err := clock.Parse(times[0]); err == nil {
+		t.index[roleDate] = -1 // the time is whole without it
+	}
+	times = times[:0]
+	for i := range sample {
+		if text := t.timeText(&sample[i]); !absent(text) {
+			times = append(times, text)
+		}
+	}
+	t.describe(p, len(column(roleDuration)) > 0)
+	return clock.Learn(times)
+}
+
+// learnMark finds a column's decimal mark. Where it could set off thousands instead,
+// the delimiter decides: spreadsheets use semicolons where the comma is decimal.
+func (t *tabular) learnMark(values []string, delimiter rune) (stamp.Mark, error) {
+	if t.hints.DecimalMark != "" {
+		return t.hints.DecimalMark == "comma", nil
+	}
+	mark, doubt := stamp.LearnMark(values)
+	if doubt != "" && (mark == stamp.Comma) != (delimiter == ';') {
+		return mark, fmt.Errorf("the number %.40q could have decimals or thousands; say which mark is decimal with --decimal-mark point or comma", doubt)
+	}
+	return mark, nil
+}
+
+func (t *tabular) describe(p profile, timed bool) {
+	text := fmt.Sprintf("Times come from %.40q", t.name(roleTime))
+	if unit := t.hints.Clock.Unit; unit != 0 {
+		text += " in " + stamp.UnitName(unit)
+	}
+	for _, use := range []struct {
+		role role
+		what string
+	}{{roleEnd, "ends"}, {roleInput, "input tokens"}, {roleOutput, "output tokens"}, {roleClass, "classes"}, {roleDuration, "durations"}} {
+		if t.has(use.role) {
+			text += fmt.Sprintf(", %s from %.40q", use.what, t.name(use.role))
+		}
+	}
+	if t.has(roleDuration) && t.unit != 0 {
+		text += " in " + stamp.UnitName(t.unit)
+	}
+	t.notef("%s.", text)
+	if timed && !t.start && !t.atEnd && p.name == "" && t.hints.Stamped == "" {
+		t.warnf("%.40q is taken as the start of each request. If it is the end, as in many logs, use --stamped end.", t.name(roleTime))
+	}
+}

@@ -1,0 +1,180 @@
+package logformat
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+)
+
+// Line is a line of a file that is not blank.
+type Line struct {
+	Number int64
+	Text   string
+}
+
+// ErrUnknown means that no request was recognised. More lines may yet show one.
+var ErrUnknown = errors.New("is in no format that is known")
+
+// format reads one kind of log line.
+type format interface {
+	// split finds the fields of a line.
+	split(line string, r *Record) error
+	// tune settles what a single line cannot show, from some lines that split accepted.
+	tune(sample []Record) error
+}
+
+// logFormats lists the formats by their names, the usual one first. Of two formats
+// that accept as many lines, the earlier wins.
+var logFormats = []struct {
+	names []string
+	open  func(l *Layout) format
+}{
+	{[]string{"caddy", "caddy-console"}, func(l *Layout) format { return &caddy{Layout: l} }},
+	{[]string{"envoy", "istio"}, func(l *Layout) format { return envoy{l} }},
+	{[]string{"haproxy"}, func(l *Layout) format { return haproxy{l} }},
+	{[]string{"alb"}, func(l *Layout) format { return alb{l} }},
+	{[]string{"combined", "common", "nginx", "apache"}, func(l *Layout) format { return &combined{Layout: l} }},
+}
+
+var (
+	tableFormats = []string{"csv", "tsv"}
+	// columnFormats are known by their columns, in a table or in JSON.
+	columnFormats = []string{"envoy-json", "azure-llm", "burstgpt", "mooncake"}
+	// envelopes are the fields in which Docker, journald and log shippers put a line.
+	envelopes = []string{"log", "MESSAGE", "message", "textPayload"}
+)
+
+// Names returns the names of the formats.
+func Names() (names []string) {
+	for _, f := range logFormats {
+		names = append(names, f.names...)
+	}
+	return slices.Concat(names, tableFormats, []string{"jsonl"}, columnFormats)
+}
+
+// Detect finds the layout of a file from its first lines, of which there must be
+// some. Its errors read on from the file's name.
+func Detect(lines []Line, h Hints) (*Layout, error) {
+	layout, err := detectWrapped(lines, h)
+	if layout == nil && err == nil {
+		layout, err = detect(lines, h)
+	}
+	if err != ErrUnknown { //nolint:errorlint // A wrapped one has its cause already.
+		return layout, err
+	}
+	first := lines[0]
+	switch {
+	case first.Text == "[" || first.Text == "{" || strings.HasPrefix(first.Text, "[{"):
+		err = fmt.Errorf("%w: JSON must have one object a line, as jq -c '.[]' writes for an array and jq -c . for objects", err)
+	case strings.ContainsRune(first.Text, 0):
+		err = fmt.Errorf("%w: it is not text", err)
+	case h.Format != "":
+		err = fmt.Errorf("%w: no line fits --trace-format %s; line %d is %.100q", err, h.Format, first.Number, first.Text)
+	default:
+		err = fmt.Errorf("%w: line %d is %.100q; give an access log, or a table with a header or with --time-column 1", err, first.Number, first.Text)
+	}
+	return nil, err
+}
+
+// detectWrapped returns nothing unless the lines are wrapped in JSON.
+func detectWrapped(lines []Line, h Hints) (*Layout, error) {
+	first := lines[0].Text
+	for _, key := range envelopes {
+		if !strings.HasPrefix(first, "{") || !gjson.Get(first, key).Exists() {
+			continue
+		}
+		inner := make([]Line, len(lines))
+		for i, line := range lines {
+			inner[i] = Line{line.Number, unwrap(line.Text, key)}
+		}
+		layout, err := detect(inner, h)
+		if err == nil && layout.Table == nil {
+			layout.envelope = key
+			return layout, nil
+		}
+		if gjson.Get(first, "stream").Exists() || gjson.Get(first, "__CURSOR").Exists() { // surely a wrapper
+			if err == nil {
+				err = ErrUnknown
+			}
+			return nil, err
+		}
+	}
+	return nil, nil
+}
+
+func detect(lines []Line, h Hints) (*Layout, error) {
+	var objects []string
+	for _, line := range lines {
+		if _, object, err := jsonObject(line.Text); err == nil {
+			objects = append(objects, object)
+		}
+	}
+	layout, accepted, err := detectLog(lines, h)
+	if accepted > 0 && (accepted >= len(objects) || h.Format != "" || strings.HasPrefix(layout.Name, "caddy")) {
+		return layout, err
+	}
+	either := h.Format == "" || slices.Contains(columnFormats, h.Format)
+	columnErr := ErrUnknown
+	if either || slices.Contains(tableFormats, h.Format) {
+		// A table comes first, since its cells may hold JSON.
+		if l := newLayout(h); accepted == 0 && (len(objects) < len(lines) || !either) {
+			if columnErr = detectTable(lines, l); columnErr == nil {
+				return l, nil
+			}
+		}
+	}
+	if len(objects) > 0 && (either || h.Format == "jsonl" || h.Format == "envoy" || h.Format == "istio") {
+		l := newLayout(h)
+		if columnErr = detectJSONLines(objects, l); columnErr == nil {
+			return l, nil
+		}
+	}
+	if accepted > 0 {
+		return layout, err
+	}
+	return nil, columnErr
+}
+
+func newLayout(h Hints) *Layout { return &Layout{hints: h, unit: h.DurationUnit} }
+
+// detectLog returns the log format that accepts the most lines, and their number.
+func detectLog(lines []Line, h Hints) (layout *Layout, accepted int, err error) {
+	var best format
+	var sample []Record
+	for _, candidate := range logFormats {
+		if h.Format != "" && !slices.Contains(candidate.names, h.Format) {
+			continue
+		}
+		l := newLayout(h)
+		f := candidate.open(l)
+		l.Name, l.split = candidate.names[0], f.split
+		var records []Record
+		for _, line := range lines {
+			if r := (Record{}); f.split(line.Text, &r) == nil {
+				records = append(records, r)
+			}
+		}
+		if len(records) > len(sample) {
+			layout, best, sample = l, f, records
+		}
+	}
+	if best == nil {
+		return nil, 0, nil
+	}
+	var times []string
+	for _, r := range sample {
+		if r.timeText != "" {
+			times = append(times, r.timeText)
+		}
+	}
+	if len(times) == 0 {
+		return layout, len(sample), errors.New("has requests without a time; if Caddy's time_key renames it, give that name with --time-column")
+	}
+	if err := layout.hints.Clock.Learn(times); err != nil {
+		return layout, len(sample), err
+	}
+	return layout, len(sample), best.tune(sample)
+}

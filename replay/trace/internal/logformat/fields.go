@@ -1,0 +1,174 @@
+package logformat
+
+import (
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/dwaylb/dway/replay/trace/internal/source"
+)
+
+// field is a word of a text log, or a quoted string without its quotes.
+type field struct {
+	text   string
+	quoted bool
+}
+
+// scanner yields the fields of a line.
+type scanner struct {
+	rest string
+	// unclosed says that the line ended inside quotes.
+	unclosed bool
+}
+
+func (s *scanner) next() (f field, ok bool) {
+	for s.rest != "" && isSpace(s.rest[0]) {
+		s.rest = s.rest[1:]
+	}
+	if s.rest == "" {
+		return field{}, false
+	}
+	if s.rest[0] == '"' {
+		return field{s.quoted(), true}, true
+	}
+	for i := range len(s.rest) {
+		switch {
+		case isSpace(s.rest[i]):
+			f.text, s.rest = s.rest[:i], s.rest[i:]
+			return f, true
+		case s.rest[i] == '"' && s.rest[i-1] == '=': // key="a value"
+			whole := s.rest
+			s.rest = s.rest[i:]
+			s.quoted()
+			return field{text: whole[:len(whole)-len(s.rest)]}, true
+		}
+	}
+	f.text, s.rest = s.rest, ""
+	return f, true
+}
+
+// word returns the next field's text, or "" at the end.
+func (s *scanner) word() string {
+	f, _ := s.next()
+	return f.text
+}
+
+// quoted consumes a quoted string. Apache escapes a quote within it and Envoy does
+// not, so it ends at a quote that is not escaped and that ends a word.
+func (s *scanner) quoted() (text string) {
+	for from := 1; ; {
+		i := strings.IndexByte(s.rest[from:], '"')
+		if i < 0 {
+			text, s.rest, s.unclosed = s.rest[1:], "", true
+			return text
+		}
+		end := from + i
+		text, from = s.rest[1:end], end+1
+		escaped := (len(text)-len(strings.TrimRight(text, `\`)))%2 == 1
+		if from == len(s.rest) || !escaped && isSpace(s.rest[from]) {
+			s.rest = s.rest[from:]
+			return text
+		}
+	}
+}
+
+func isSpace(b byte) bool { return b == ' ' || b == '\t' }
+
+func isInteger(s string) bool {
+	for i := range len(s) {
+		if s[i]-'0' > 9 {
+			return false
+		}
+	}
+	return s != ""
+}
+
+// bracketedTime finds `[time] "request"`, whatever a logging system has put before it.
+func bracketedTime(line string) (when string, after scanner, ok bool) {
+	for from := 0; ; {
+		i := strings.IndexByte(line[from:], ']')
+		if i < 0 {
+			return "", scanner{}, false
+		}
+		end := from + i
+		rest := strings.TrimLeft(line[end+1:], " \t")
+		if start := strings.LastIndexByte(line[from:end], '['); start >= 0 && strings.HasPrefix(rest, `"`) {
+			return line[from+start+1 : end], scanner{rest: rest}, true
+		}
+		from = end + 1
+	}
+}
+
+// requestPath returns the path of a request line, or of a bare target. It drops the
+// scheme and host, which HAProxy and load balancers log for HTTP/2.
+func requestPath(request string) string {
+	if method, rest, ok := strings.Cut(request, " "); ok && !strings.Contains(method, "/") {
+		request, _, _ = strings.Cut(rest, " ")
+	}
+	if strings.HasPrefix(request, "/") {
+		return request
+	}
+	if _, rest, ok := strings.Cut(request, "://"); ok {
+		if i := strings.IndexByte(rest, '/'); i >= 0 {
+			return rest[i:]
+		}
+		return "/"
+	}
+	return request
+}
+
+// fateOf judges a request by its status and its request line or method.
+func fateOf(status, request string) Fate {
+	if status == "101" || strings.HasPrefix(request, "CONNECT") && strings.HasPrefix(status, "2") {
+		return Upgraded
+	}
+	return Served
+}
+
+// maxJSONDepth is far beyond any log. The validator recurses, so it needs a bound.
+const maxJSONDepth = 10_000
+
+// jsonObject splits a line into the JSON object that ends it, and what comes before.
+func jsonObject(line string) (prefix, object string, err error) {
+	start := strings.IndexByte(line, '{')
+	if start < 0 {
+		return "", "", ErrForeign
+	}
+	prefix, object = line[:start], strings.TrimSuffix(line[start:], ",") // one object a line, in an array
+	if len(object) > maxJSONDepth && strings.Count(object, "[")+strings.Count(object, "{") > maxJSONDepth || !gjson.Valid(object) {
+		if !strings.HasPrefix(strings.TrimLeft(object[1:], " "), `"`) {
+			return "", "", ErrForeign
+		}
+		return "", "", ErrBadJSON
+	}
+	return prefix, object, nil
+}
+
+// jsonText returns a value as it would stand in a table. Of a header's values it
+// takes the first.
+func jsonText(value gjson.Result) string {
+	switch {
+	case value.Type == gjson.Number:
+		return value.Raw
+	case value.IsArray():
+		return source.Trim(value.Get("0").String())
+	}
+	return source.Trim(value.String())
+}
+
+// unwrap returns the line that a container runtime or a journal has put in a field.
+func unwrap(line, key string) string {
+	if !strings.HasSuffix(line, "}") {
+		return ""
+	}
+	value := gjson.Get(line, key)
+	if !value.IsArray() {
+		return source.Trim(value.String())
+	}
+	var text []byte // journalctl writes a line with colour codes as an array of bytes
+	value.ForEach(func(_, b gjson.Result) bool {
+		text = append(text, byte(b.Int()))
+		return true
+	})
+	return source.Trim(string(text))
+}

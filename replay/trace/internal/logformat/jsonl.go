@@ -1,0 +1,96 @@
+package logformat
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+)
+
+// jsonLines reads one JSON object a line, with its fields as columns.
+type jsonLines struct {
+	tabular
+	// top gives the roles of top-level fields, which one pass finds. The others
+	// have a path in nested.
+	top    map[string][]role
+	nested map[role]string
+}
+
+// Bounds on the search for names. Logs nest their fields two or three deep.
+const (
+	maxFieldDepth = 3
+	maxFields     = 1000
+)
+
+func detectJSONLines(objects []string, l *Layout) error {
+	var names, paths []string
+	seen := map[string]bool{}
+	var walk func(object gjson.Result, name, path string, depth int)
+	walk = func(object gjson.Result, name, path string, depth int) {
+		object.ForEach(func(key, value gjson.Result) bool {
+			switch name, path := name+key.Str, path+gjson.Escape(key.Str); {
+			case value.IsObject() && depth < maxFieldDepth:
+				walk(value, name+".", path+".", depth+1)
+			case !seen[name]:
+				seen[name], names, paths = true, append(names, name), append(paths, path)
+			}
+			return len(names) < maxFields
+		})
+	}
+	for _, object := range objects {
+		walk(gjson.Parse(object), "", "", 1)
+	}
+	found, err := findColumns(names, &l.hints)
+	if err != nil {
+		return err
+	}
+	application := seen["level"] && (seen["msg"] || seen["message"])
+	if application && l.hints.Format == "" && l.hints.Time == "" && (seen["logger"] && seen["ts"] || !found.has(roleDuration) && !found.has(rolePath)) {
+		return fmt.Errorf("%w: it holds a program's messages and no requests; Caddy logs requests only for sites with the log directive", ErrUnknown)
+	}
+
+	j := &jsonLines{tabular: tabular{Layout: l, columns: found}, top: map[string][]role{}, nested: map[role]string{}}
+	for r, i := range found.index {
+		if i >= 0 && paths[i] == gjson.Escape(names[i]) {
+			j.top[names[i]] = append(j.top[names[i]], role(r))
+		} else if i >= 0 {
+			j.nested[role(r)] = paths[i]
+		}
+	}
+	sample := make([]cells, len(objects))
+	for i, object := range objects {
+		j.extract(object, &sample[i])
+	}
+	l.Name, l.split = "jsonl", j.split
+	l.checkMesh(objects)
+	return j.tune(sample, 0)
+}
+
+func (j *jsonLines) extract(object string, c *cells) {
+	gjson.Parse(object).ForEach(func(key, value gjson.Result) bool {
+		for _, r := range j.top[key.Str] {
+			c[r] = jsonText(value)
+		}
+		return true
+	})
+	for r, path := range j.nested {
+		c[r] = jsonText(gjson.Get(object, path))
+	}
+}
+
+func (j *jsonLines) split(line string, r *Record) error {
+	_, object, err := jsonObject(line)
+	if err != nil {
+		return err
+	}
+	var c cells
+	j.extract(object, &c)
+	// A program's own messages have a time too, but nothing else that a request has.
+	marks := []role{roleDuration, roleEnd, rolePath, roleStatus, roleInput, roleOutput}
+	if slices.ContainsFunc(marks, j.has) && !slices.ContainsFunc(marks, func(r role) bool { return c[r] != "" }) &&
+		(c[roleTime] == "" || strings.Contains(object, `"msg"`) || strings.Contains(object, `"message"`)) {
+		return ErrNotAccess
+	}
+	return j.fill(&c, r)
+}

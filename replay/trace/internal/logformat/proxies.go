@@ -1,0 +1,179 @@
+package logformat
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dwaylb/dway/replay/trace/internal/stamp"
+)
+
+// haproxy reads HAProxy's HTTP and HTTPS logs:
+//
+//	client [start] frontend backend/server TR/Tw/Tc/Tr/Ta status ... "request"
+type haproxy struct{ *Layout }
+
+func (haproxy) split(line string, r *Record) error {
+	const stampLength = len("[02/Jan/2006:15:04:05.000]")
+	s := scanner{rest: line}
+	for r.timeText == "" {
+		i := strings.IndexByte(s.rest, '[')
+		if i < 0 || len(s.rest) < i+stampLength {
+			return ErrForeign
+		}
+		if when := s.rest[i : i+stampLength]; when[3] == '/' && when[stampLength-1] == ']' {
+			r.timeText, i = when[1:stampLength-1], i+stampLength-1
+		}
+		s.rest = s.rest[i+1:]
+	}
+	_, route, timerText, status := s.word(), s.word(), s.word(), s.word()
+	var timers [5]time.Duration
+	if !strings.Contains(route, "/") || strings.Count(timerText, "/") != len(timers)-1 {
+		return ErrNotAccess // a TCP log, or a failed handshake
+	}
+	r.detail = timerText
+	for i := range timers {
+		var text string
+		text, timerText, _ = strings.Cut(timerText, "/")
+		millis, err := strconv.ParseInt(text, 10, 32)
+		if err != nil {
+			return ErrBadDuration
+		}
+		timers[i] = time.Duration(millis) * time.Millisecond
+	}
+	receive, queue, connect, total := timers[0], timers[1], timers[2], timers[4]
+	r.Timed, r.Duration, r.Wait = total >= 0, max(total, 0), max(receive, 0)+max(queue, 0)
+
+	_, request, found := strings.Cut(s.rest, ` "`) // HAProxy escapes quotes in captured headers
+	request, _, closed := strings.Cut(request, `"`)
+	r.Path, r.Fate, r.Partial = requestPath(request), fateOf(status, request), !found || !closed
+	if connect < 0 || strings.Contains(route, "/<") { // <NOSRV>, <STATS>, <CACHE>
+		r.Fate = Unserved
+	}
+	return nil
+}
+
+func (h haproxy) tune(sample []Record) error {
+	if slices.ContainsFunc(sample, func(r Record) bool { return strings.Contains(r.detail, "+") }) {
+		h.warnf("HAProxy's option logasap is on, so durations end at the response's headers and understate the load.")
+	}
+	return nil
+}
+
+// envoy reads the default text logs of Envoy and Istio. Istio adds fields after the flags.
+//
+//	[start] "request" status flags ... received sent duration upstream-time "xff" "agent" "id" "authority" "upstream" ...
+type envoy struct{ *Layout }
+
+const meshWarning = "The log has both inbound and outbound requests of a mesh, which go to different servers. Filter it to one of them first, as with grep 'inbound|'."
+
+func (envoy) split(line string, r *Record) error {
+	when, s, ok := bracketedTime(line)
+	if !ok {
+		return ErrForeign
+	}
+	request, status, flags := s.word(), s.word(), s.word()
+	if !isInteger(status) || isInteger(flags) {
+		return ErrForeign
+	}
+	var buffer [maxTail]field
+	tail := tailFields(&s, buffer[:0])
+	const numbers, texts = 4, 5
+	for ; len(tail) >= numbers+texts; tail = tail[1:] {
+		if !isInteger(tail[0].text) || !isInteger(tail[1].text) || tail[2].quoted || tail[3].quoted || !tail[numbers].quoted {
+			continue
+		}
+		r.timeText, r.durationText, r.detail = when, tail[2].text, line
+		r.Path, r.Fate, r.Partial = requestPath(request), fateOf(status, request), s.unclosed
+		if absent(tail[numbers+texts-1].text) {
+			r.Fate = Unserved
+		} else if request == "- - -" { // a TCP connection
+			r.Fate = Upgraded
+		}
+		return nil
+	}
+	return ErrForeign
+}
+
+func (e envoy) tune(sample []Record) error {
+	if e.unit == 0 {
+		e.unit = time.Millisecond
+	}
+	lines := make([]string, len(sample))
+	for i, r := range sample {
+		lines[i] = r.detail
+	}
+	e.checkMesh(lines)
+	return nil
+}
+
+func (l *Layout) checkMesh(lines []string) {
+	has := func(direction string) bool {
+		return slices.ContainsFunc(lines, func(line string) bool { return strings.Contains(line, direction) })
+	}
+	if has("inbound|") && has("outbound|") {
+		l.warnf(meshWarning)
+	}
+}
+
+// alb reads the logs of AWS's Application Load Balancer, and of the Classic one,
+// which lacks the type and stamps the start.
+//
+//	type end balancer client target request-time target-time response-time status ... "request" ... start ...
+type alb struct{ *Layout }
+
+// Positions of ALB's fields, counted from its first time.
+const (
+	albClient  = 2
+	albTarget  = 3
+	albTimers  = 4
+	albStatus  = 7
+	albRequest = 11
+	albStart   = 20
+)
+
+func (a alb) split(line string, r *Record) error {
+	var buffer [maxTail]field
+	s := scanner{rest: line}
+	fields := tailFields(&s, buffer[:0])
+	kind := ""
+	for !albShaped(fields) {
+		if len(fields) <= albRequest {
+			return ErrForeign
+		}
+		kind, fields = fields[0].text, fields[1:]
+	}
+	request := fields[albRequest].text
+	r.timeText, r.AtEnd, r.Partial = fields[0].text, strings.HasPrefix(fields[1].text, "app/"), s.unclosed
+	r.Path, r.Fate, r.Timed = requestPath(request), fateOf(fields[albStatus].text, request), true
+	for _, timer := range fields[albTimers : albTimers+3] {
+		part, err := stamp.Point.Duration(timer.text, time.Second) // -1 if the request did not get that far
+		r.Duration, r.Timed = r.Duration+min(part, MaxDuration), r.Timed && err == nil
+	}
+	switch {
+	case kind == "ws" || kind == "wss":
+		r.Fate = Upgraded
+	case fields[albTimers].text == "-1" && fields[albTarget].text == "-":
+		r.Fate = Unserved
+	}
+	if len(fields) <= albStart {
+		return nil
+	}
+	if start, err := a.hints.Clock.Parse(fields[albStart].text); err == nil && a.hints.Stamped != "end" {
+		if !r.Timed && r.Fate != Unserved { // a timeout, which held its server all the while
+			end, err := a.hints.Clock.Parse(r.timeText)
+			r.Duration, r.Timed = max(time.Duration(end.Nanos-start.Nanos), 0), err == nil
+		}
+		r.timeText, r.AtEnd = fields[albStart].text, false
+	}
+	return nil
+}
+
+func albShaped(f []field) bool {
+	return len(f) > albRequest && f[albRequest].quoted && !f[albRequest-1].quoted &&
+		len(f[0].text) > len("2006-01-02T15:04:05") && f[0].text[10] == 'T' && strings.Contains(f[albClient].text, ":") &&
+		(f[albTimers].text == "-1" || strings.Contains(f[albTimers].text, ".")) && isInteger(f[albRequest-1].text)
+}
+
+func (alb) tune([]Record) error { return nil }
