@@ -1,0 +1,180 @@
+package replay
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/priority"
+)
+
+const (
+	// MaxServers is the most servers in a run.
+	MaxServers = 1_000_000
+	// MaxBalancers is the most balancers in a run.
+	MaxBalancers = 100_000
+	// maxPairs bounds servers times balancers: 45 GB at 450 bytes a pair.
+	maxPairs   = 100_000_000
+	maxWorkers = 1_000_000
+	// maxRatio bounds a speed or a slowdown, either way.
+	maxRatio = 1e6
+	// maxPolls is some hours of work, at 10 million polls a second.
+	maxPolls = 1e11
+
+	// horizon bounds each time and duration, so that four add up within a Duration's 292 years.
+	horizon     = 50 * 365 * 24 * time.Hour
+	horizonText = "50 years"
+)
+
+// Config describes one run.
+type Config struct {
+	Traffic Traffic
+	Servers []Server
+	// Balancers is the number of balancers that share the servers. 0 means 1.
+	Balancers int
+	// Policy is how each balancer picks. Empty means [Dway].
+	Policy Policy
+	// Options are those of [Dway]. Classes is the traffic's unless set. The run
+	// supplies Now and Rand.
+	Options balancer.Config
+	// Reports is how balancers learn of servers' depths.
+	Reports Reports
+	// Timeout, unless 0, is how long a balancer waits for a server's answer before it
+	// counts a failure. The server then drops the request, unless it has started on it.
+	Timeout time.Duration
+	Faults  []Fault
+	// Seed decides the balancer of each request, and the policy's draws.
+	Seed uint64
+	// Timeline asks for [Result.Timeline].
+	Timeline bool
+}
+
+// Server is a simulated server. The zero Server has one worker, serves in order of
+// arrival, and reports its depth.
+type Server struct {
+	// Workers is how many requests it serves at once. 0 means 1.
+	Workers int
+	// Speed divides service times. 0 means 1.
+	Speed float64
+	// Weight is what [Dway] is told of its capacity. 0 means 1.
+	Weight int
+	// ByClass gives a free worker to the most urgent waiter, as dway's gate does.
+	ByClass bool
+	// Silent servers never report.
+	Silent bool
+}
+
+func (s Server) withDefaults() Server {
+	s.Workers, s.Speed, s.Weight = cmp.Or(s.Workers, 1), cmp.Or(s.Speed, 1), cmp.Or(s.Weight, 1)
+	return s
+}
+
+// Capacity returns the seconds of service that the servers can give each second.
+// Load is the arrival rate times the mean service time, over this.
+func Capacity(servers []Server) (capacity float64) {
+	for _, server := range servers {
+		server = server.withDefaults()
+		capacity += float64(server.Workers) * server.Speed
+	}
+	return capacity
+}
+
+// Reports says how servers' depths reach the balancers. With the zero Reports they do not.
+type Reports struct {
+	// OnResponses puts a report on every response.
+	OnResponses bool
+	// Poll, unless 0, is how often each balancer polls each server, at a phase of its own.
+	Poll time.Duration
+}
+
+// Policy is a way to pick servers.
+type Policy string
+
+// The policies other than Dway are Caddy's own. Like those, they know nothing of
+// weights, classes, reports or failures, and have no queue.
+const (
+	Dway       Policy = "dway"
+	Random     Policy = "random"
+	RoundRobin Policy = "round_robin"
+	LeastConn  Policy = "least_conn"
+)
+
+func (c Config) withDefaults() Config {
+	c.Balancers, c.Policy = cmp.Or(c.Balancers, 1), cmp.Or(c.Policy, Dway)
+	c.Traffic.Classes = cmp.Or(c.Traffic.Classes, 1)
+	c.Options.Classes = cmp.Or(c.Options.Classes, c.Traffic.Classes)
+	c.Options.QueueTimeout = cmp.Or(c.Options.QueueTimeout, balancer.DefaultQueueTimeout)
+	return c
+}
+
+// Validate returns what is wrong with the run, if anything. [Run] calls it too.
+func (c Config) Validate() error {
+	c = c.withDefaults()
+	pairs := float64(len(c.Servers)) * float64(c.Balancers)
+	switch {
+	case c.Traffic.Requests == nil:
+		return errors.New("there is no traffic")
+	case c.Traffic.Classes < 1 || c.Traffic.Classes > priority.MaxClasses:
+		return fmt.Errorf("the traffic has %d classes: want 1 to %d", c.Traffic.Classes, priority.MaxClasses)
+	case !slices.Contains([]Policy{Dway, Random, RoundRobin, LeastConn}, c.Policy):
+		return fmt.Errorf("unknown policy %q: want dway, random, round_robin or least_conn", c.Policy)
+	case len(c.Servers) < 1 || len(c.Servers) > MaxServers:
+		return fmt.Errorf("there are %d servers: want 1 to %d", len(c.Servers), MaxServers)
+	case c.Balancers < 1 || c.Balancers > MaxBalancers:
+		return fmt.Errorf("there are %d balancers: want 1 to %d", c.Balancers, MaxBalancers)
+	case pairs > maxPairs:
+		return fmt.Errorf("%d balancers that each track %d servers cannot fit in memory: want their product to be at most %d", c.Balancers, len(c.Servers), maxPairs)
+	case c.Reports.Poll > 0 && pairs*float64(c.Traffic.WarmUp+c.Traffic.Span)/float64(c.Reports.Poll) > maxPolls:
+		return fmt.Errorf("polling every %v makes over %.0f billion polls: want a longer interval, or less traffic", c.Reports.Poll, maxPolls/1e9)
+	}
+	for i, server := range c.Servers {
+		if err := server.validate(); err != nil {
+			return fmt.Errorf("server %d: %w", i+1, err)
+		}
+	}
+	for _, fault := range c.Faults {
+		if err := fault.validate(&c); err != nil {
+			return fmt.Errorf("fault %q at %v: %w", fault.Kind, fault.At, err)
+		}
+	}
+	return cmp.Or(
+		c.Options.Validate(), c.Traffic.validate(),
+		validateDuration("the timeout", c.Timeout), validateDuration("the poll interval", c.Reports.Poll),
+		validateDuration("the queue's timeout", c.Options.QueueTimeout),
+	)
+}
+
+func (s Server) validate() error {
+	switch s = s.withDefaults(); {
+	case s.Workers < 1 || s.Workers > maxWorkers:
+		return fmt.Errorf("it has %d workers: want 1 to %d", s.Workers, maxWorkers)
+	case s.Weight < 1 || s.Weight > balancer.MaxWeight:
+		return fmt.Errorf("its weight is %d: want 1 to %d", s.Weight, balancer.MaxWeight)
+	}
+	return validateRatio("its speed", s.Speed)
+}
+
+func validateRatio(name string, ratio float64) error {
+	if !(ratio >= 1/maxRatio && ratio <= maxRatio) {
+		return fmt.Errorf("%s is %v: want 0.000001 to %.0f", name, ratio, maxRatio)
+	}
+	return nil
+}
+
+func validateDuration(name string, d time.Duration) error {
+	if d < 0 || d > horizon {
+		return fmt.Errorf("%s is %v: want 0 to %s", name, d, horizonText)
+	}
+	return nil
+}
+
+// bounded turns nanoseconds into a duration that is safe to add.
+func bounded(nanoseconds float64) time.Duration {
+	if nanoseconds < float64(horizon) {
+		return time.Duration(nanoseconds + 0.5)
+	}
+	return horizon
+}

@@ -1,0 +1,185 @@
+package replay
+
+import "time"
+
+// ending is what became of a request.
+type ending uint8
+
+const (
+	served ending = iota
+	failed
+	shed
+	timedOut
+)
+
+// gauge follows a count through time.
+type gauge struct {
+	level, peak int
+	since       time.Duration
+	area        float64 // under the level, up to since
+}
+
+func (g *gauge) add(now time.Duration, step int) {
+	g.area, g.since = g.areaAt(now), now
+	g.level += step
+	g.peak = max(g.peak, g.level)
+}
+
+func (g *gauge) areaAt(now time.Duration) float64 {
+	return g.area + float64(g.level)*float64(now-g.since)
+}
+
+// restart forgets all before time 0.
+func (g *gauge) restart() { *g = gauge{level: g.level, peak: g.level} }
+
+// summary covers time 0 to now.
+func (g *gauge) summary(now time.Duration) Level {
+	if now <= 0 {
+		return Level{Avg: float64(g.level), Max: g.peak}
+	}
+	return Level{Avg: g.areaAt(now) / float64(now), Max: g.peak}
+}
+
+// meter takes a run's measurements.
+type meter struct {
+	// next is when tick is due.
+	next      time.Duration
+	measuring bool
+	servers   []server
+	classes   []classMeter
+	queued    gauge
+	backlog   backlog
+	timeline  timeline
+	// stopped holds the figures over time, as they stood at the last arrival.
+	stopped Result
+}
+
+type classMeter struct {
+	endings [timedOut + 1]int64
+	latency Latency
+	depth   gauge // at all servers together
+	deepest int32 // at one server
+}
+
+func newMeter(config *Config, servers []server) *meter {
+	m := &meter{
+		servers: servers, classes: make([]classMeter, config.Traffic.Classes),
+		backlog: newBacklog(config.Traffic), timeline: newTimeline(config),
+	}
+	for class := range m.classes {
+		m.classes[class].latency = newLatency()
+	}
+	return m
+}
+
+func (m *meter) tick(now time.Duration) {
+	if !m.measuring {
+		m.start()
+	}
+	if now == m.timeline.next {
+		m.timeline.close(now, m.servers, &m.queued)
+	}
+	if now == m.backlog.next {
+		m.backlog.turn(now)
+	}
+	m.next = min(m.timeline.next, m.backlog.next)
+}
+
+// start ends the warm-up.
+func (m *meter) start() {
+	m.measuring = true
+	m.queued.restart()
+	for class := range m.classes {
+		c := &m.classes[class]
+		c.depth.restart()
+		c.deepest = 0
+		for i := range m.servers {
+			c.deepest = max(c.deepest, m.servers[i].byClass[class])
+		}
+	}
+	for i := range m.servers {
+		m.servers[i].depth.restart()
+	}
+}
+
+func (m *meter) arrive(j *job) {
+	if j.At >= 0 {
+		m.timeline.arrivals++
+	}
+}
+
+// hold counts a job into its server, or out.
+func (m *meter) hold(now time.Duration, j *job, step int) {
+	s, c := j.server, &m.classes[j.Class]
+	s.depth.add(now, step)
+	s.byClass[j.Class] += int32(step)
+	c.depth.add(now, step)
+	c.deepest = max(c.deepest, s.byClass[j.Class])
+}
+
+// wait counts a job into a server's line, or out.
+func (m *meter) wait(now time.Duration, step int) { m.backlog.add(now, step) }
+
+// queue counts a job into a balancer's queue, or out.
+func (m *meter) queue(now time.Duration, step int) {
+	m.queued.add(now, step)
+	m.backlog.add(now, step)
+}
+
+func (m *meter) end(now time.Duration, j *job, how ending) {
+	if j.At < 0 {
+		return
+	}
+	c := &m.classes[j.Class]
+	c.endings[how]++
+	if how == served {
+		c.latency.record(now - j.At)
+	}
+}
+
+// blame counts a failure against the job's server.
+func (*meter) blame(j *job) {
+	if j.At >= 0 {
+		j.server.errors++
+	}
+}
+
+// stop ends the measurements over time, which the emptying of the servers would distort.
+func (m *meter) stop(now time.Duration) {
+	m.next = never
+	r := Result{
+		Span: max(now, 0), Queued: m.queued.summary(now), Bursts: m.backlog.stop(),
+		Timeline: m.timeline.stop(now, m.servers, &m.queued),
+	}
+	for class := range m.classes {
+		c := &m.classes[class]
+		depth := Level{Avg: c.depth.summary(now).Avg / float64(len(m.servers)), Max: int(c.deepest)}
+		r.Classes = append(r.Classes, Stats{Depth: depth})
+		r.Depth.Avg += depth.Avg
+	}
+	for i := range m.servers {
+		depth := m.servers[i].depth.summary(now)
+		r.Servers = append(r.Servers, ServerStats{Depth: depth})
+		r.Depth.Max = max(r.Depth.Max, depth.Max)
+	}
+	m.stopped = r
+}
+
+func (m *meter) result(choices []int) Result {
+	r := m.stopped
+	r.Choices, r.Latency = choices, newLatency()
+	for class := range m.classes {
+		c, stats := &m.classes[class], &r.Classes[class]
+		stats.Errors, stats.Shed, stats.TimedOut = c.endings[failed], c.endings[shed], c.endings[timedOut]
+		stats.Requests, stats.Latency = c.endings[served]+stats.Lost(), c.latency
+		r.Requests += stats.Requests
+		r.Errors += stats.Errors
+		r.Shed += stats.Shed
+		r.TimedOut += stats.TimedOut
+		r.Latency.merge(c.latency)
+	}
+	for i := range m.servers {
+		r.Servers[i].Requests, r.Servers[i].Errors = m.servers[i].requests, m.servers[i].errors
+	}
+	return r
+}

@@ -1,0 +1,44 @@
+package replay
+
+import (
+	"math/rand/v2"
+	"time"
+)
+
+// pollSchedule has each balancer poll each server once an interval. The pairs take
+// evenly spaced turns in a random order, so that a poll costs no place in a heap.
+type pollSchedule struct {
+	at     time.Duration // of the next turn
+	fleet  *fleet
+	order  []uint32 // balancer × servers + server
+	turn   int
+	round  time.Duration // when this one began
+	gap    float64       // between turns
+	random *rand.Rand
+}
+
+func newPollSchedule(f *fleet) pollSchedule {
+	config := &f.engine.config
+	p := pollSchedule{
+		fleet: f, at: f.engine.now, round: f.engine.now,
+		order: make([]uint32, config.Balancers*len(config.Servers)), random: newRandom(config.Seed, pollStream),
+	}
+	p.gap = float64(config.Reports.Poll) / float64(len(p.order))
+	for i := range p.order {
+		p.order[i] = uint32(i)
+	}
+	p.random.Shuffle(len(p.order), func(i, j int) { p.order[i], p.order[j] = p.order[j], p.order[i] })
+	return p
+}
+
+func (e *engine) poll() {
+	p := &e.polls
+	pair, servers := p.order[p.turn], uint32(len(e.servers))
+	if s := &e.servers[pair%servers]; !s.Silent && s.failing == 0 && s.hanging == 0 {
+		p.fleet.balancers[pair/servers].Observe(s.address, s.report(e.config.Traffic.Classes), p.fleet.now())
+	}
+	if p.turn++; p.turn == len(p.order) {
+		p.turn, p.round = 0, p.round+e.config.Reports.Poll
+	}
+	p.at = p.round + time.Duration(float64(p.turn)*p.gap)
+}

@@ -1,0 +1,48 @@
+package replay
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"time"
+
+	"github.com/dwaylb/dway/priority"
+)
+
+// Request is one arrival.
+type Request struct {
+	// At is its time. Requests before time 0 warm the system up, and are not measured.
+	At time.Duration
+	// Service is how long it keeps a worker of speed 1 busy.
+	Service time.Duration
+	Class   priority.Class
+}
+
+// Traffic is a series of requests, and what is known of it in advance.
+type Traffic struct {
+	// Requests yields them in order of arrival. Each run iterates it afresh, and runs
+	// may overlap. An error ends the run.
+	Requests iter.Seq2[Request, error]
+	// Classes is the number of classes. 0 means 1.
+	Classes int
+	// WarmUp is how long before time 0 the run starts.
+	WarmUp time.Duration
+	// Span is about when the last request arrives. It sets the timeline's step.
+	Span time.Duration
+	// Bursts are the periods after which recovery is timed, in order.
+	Bursts []Period
+}
+
+// Period is a stretch of time, from Start up to End.
+type Period struct{ Start, End time.Duration }
+
+func (t Traffic) validate() error {
+	var previous time.Duration
+	for _, burst := range t.Bursts {
+		if burst.Start < previous || burst.End <= burst.Start || burst.End > horizon {
+			return fmt.Errorf("a burst lasts from %v to %v: want bursts of some length, in order, that do not overlap", burst.Start, burst.End)
+		}
+		previous = burst.End
+	}
+	return cmp.Or(validateDuration("the warm-up", t.WarmUp), validateDuration("the traffic's span", t.Span))
+}
