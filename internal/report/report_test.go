@@ -1,0 +1,103 @@
+package report_test
+
+import (
+	"encoding/xml"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/dwaylb/dway/internal/output"
+	"github.com/dwaylb/dway/internal/report"
+)
+
+func Example() {
+	chart := report.Lines{
+		Title:  "Depth falls with d",
+		X:      report.Axis{Label: "d (servers sampled)"},
+		Y:      report.Axis{Label: "average depth (jobs)", Log: true},
+		Series: []report.Series{{Points: []report.Point{{X: 1, Y: 19}, {X: 2, Y: 3.2}, {X: 4, Y: 2.1}}}},
+	}
+	page := report.Page{Title: "Choices", Intro: []report.Block{report.Figures{{Chart: chart}}}}
+	var html strings.Builder
+	err := page.WriteHTML(&html)
+	fmt.Println(strings.Count(html.String(), "<svg"), err)
+	// Output: 1 <nil>
+}
+
+// charts returns one chart of each kind, with name wherever text goes.
+func charts(name string, log bool, values ...float64) []report.Chart {
+	axis := report.Axis{Label: name, Log: log}
+	var points []report.Point
+	var names []string
+	for _, v := range values {
+		points, names = append(points, report.Point{X: v, Y: v, Err: 2 * v}), append(names, name)
+	}
+	return []report.Chart{
+		report.Lines{Title: name, X: axis, Y: axis, Bands: []report.Band{{Name: name, From: 1, To: 2}},
+			Series: []report.Series{{Name: name, Points: points, Style: report.LineAndDots}, {Points: points, Style: report.Steps}}},
+		report.Bars{Title: name, Axis: axis, Categories: names, Groups: []report.Group{{Name: name, Values: values, Errs: values}}},
+		report.HeatMap{Title: name, XLabel: name, Columns: names, Rows: []string{name}, Values: [][]float64{values}, Log: log},
+	}
+}
+
+// labels returns a chart's text, and fails if the chart is not well-formed.
+func labels(t *testing.T, chart report.Chart) []string {
+	t.Helper()
+	var svg strings.Builder
+	if err := report.WriteSVG(&svg, chart); err != nil {
+		t.Fatal(err)
+	}
+	var parsed struct {
+		Text []string `xml:"g>text"`
+	}
+	if err := xml.Unmarshal([]byte(svg.String()), &parsed); err != nil {
+		t.Fatalf("%T: %v", chart, err)
+	}
+	if strings.Contains(svg.String(), "NaN") || strings.Contains(svg.String(), "Inf") {
+		t.Errorf("%+v has a point that is not a number", chart)
+	}
+	return parsed.Text
+}
+
+func TestAwkwardDataIsDrawn(t *testing.T) {
+	for _, values := range [][]float64{nil, {0}, {5}, {3, 3}, {-1, 0, 1}, {math.NaN(), math.Inf(1), 2}, {1e-9, 1e12}} {
+		for _, chart := range slices.Concat(charts("a <b>\x00", false, values...), charts("a <b>\x00", true, values...)) {
+			if got := labels(t, chart); !slices.Contains(got, "a <b> ") {
+				t.Errorf("%T of %v has labels %q", chart, values, got)
+			}
+		}
+	}
+}
+
+func TestTicksAreRound(t *testing.T) {
+	for want, axis := range map[string]report.Axis{
+		"0 0.1 0.2 0.3 0.4 0.5":   {Max: 0.5},
+		"2 5 10 20":               {Log: true, Min: 1.5, Max: 40},
+		"0.0001 0.001 0.01 0.1 1": {Log: true, Min: 1e-4, Max: 1},
+	} {
+		if got := strings.Join(labels(t, report.Lines{X: axis}), " "); !strings.Contains(got, want) {
+			t.Errorf("got %q, want %q in it", got, want)
+		}
+	}
+}
+
+func TestTextStaysText(t *testing.T) {
+	const text = `"><script src=x>`
+	table := output.Table{Header: []string{text}, Rows: [][]output.Cell{{{Text: text, Marked: true}}}}
+	blocks := []report.Block{
+		report.Prose(text), report.Note(text), report.Code(text), report.List{text}, report.Facts{{text, text}},
+		report.Table{Caption: text, Table: table}, report.Table{Caption: text, Table: table, Folded: true},
+	}
+	for _, chart := range charts(text, false, 1, 2) {
+		blocks = append(blocks, report.Figures{{Chart: chart, Caption: text}})
+	}
+	var html strings.Builder
+	if err := (report.Page{Title: text, Sections: []report.Section{{Title: text, Blocks: blocks}}}).WriteHTML(&html); err != nil {
+		t.Fatal(err)
+	}
+	if page := html.String(); strings.Contains(page, "<script") || strings.Count(page, "&lt;script") < 25 || strings.Count(page, "<svg") != 3 {
+		t.Errorf("text was lost or became markup:\n%s", page)
+	}
+}
