@@ -67,11 +67,9 @@ func writeInspection(cmd *cobra.Command, format output.Format, s trace.Summary) 
 	if format == output.Aligned {
 		return writeInspectionText(cmd.OutOrStdout(), s)
 	}
-	if format == output.CSV { // which has no place for them
-		for _, note := range traceNotes(s) {
-			if note.Warning {
-				warn(cmd, note.Text)
-			}
+	for _, note := range traceNotes(s) {
+		if note.Warning {
+			warn(cmd, note.Text)
 		}
 	}
 	document := newInspection(s)

@@ -49,6 +49,9 @@ func (c *collector) explainFiles(n *notes) {
 			n.warnf("%s has no requests.", file.Name)
 		}
 	}
+	if len(c.options.SkipPaths) > 0 && !slices.ContainsFunc(c.summary.LeftOut, func(t Tally) bool { return t.Reason == omissionReasons[skippedPath] }) {
+		n.warnf("No request has a path that --skip-path matches.")
+	}
 	for _, tally := range c.summary.Skipped {
 		if tally.Reason == string(logformat.ErrCutOff) {
 			n.warnf("%s is cut off in the middle of line %d, which is skipped.", tally.File, tally.Line)

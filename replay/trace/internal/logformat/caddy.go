@@ -2,8 +2,6 @@ package logformat
 
 import (
 	"errors"
-	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -24,9 +22,9 @@ type caddy struct {
 
 // caddyEntry holds the top-level fields of an entry.
 type caddyEntry struct {
-	logger, message, request, status, wait string
-	duration                               gjson.Result
-	responded                              bool
+	logger, message, request, status, headers, wait string
+	duration                                        gjson.Result
+	stamped, sized                                  bool
 }
 
 func (c *caddy) split(line string, r *Record) error {
@@ -41,7 +39,7 @@ func (c *caddy) split(line string, r *Record) error {
 	gjson.Parse(object).ForEach(func(key, value gjson.Result) bool {
 		switch key.Str {
 		case "ts":
-			r.timeText = jsonText(value)
+			r.timeText, entry.stamped = jsonText(value), true
 		case "time", "timestamp", "@timestamp": // common values of time_key
 			if r.timeText == "" {
 				r.timeText = jsonText(value)
@@ -56,8 +54,10 @@ func (c *caddy) split(line string, r *Record) error {
 			entry.duration = value
 		case "status":
 			entry.status = value.Raw
-		case "resp_headers", "bytes_read":
-			entry.responded = true
+		case "resp_headers":
+			entry.headers = value.Raw
+		case "bytes_read":
+			entry.sized = true
 		case "dway_class":
 			r.Class = jsonText(value)
 		case "dway_wait_ms":
@@ -85,7 +85,27 @@ func (e *caddyEntry) isAccess() bool {
 	if e.logger != "" {
 		return strings.HasPrefix(e.logger, "http.log.access") && (e.status != "" || e.duration.Exists())
 	}
-	return strings.HasPrefix(e.request, "{") && (e.responded || e.message == "handled request" || e.message == "NOP")
+	return strings.HasPrefix(e.request, "{") && (e.headers != "" || e.sized || e.message == "handled request" || e.message == "NOP" ||
+		e.message == "" && e.stamped && e.duration.Exists())
+}
+
+// fate knows Caddy's own redirects and its errors for want of an upstream by their
+// headers: an upstream's response is logged with its Date, and with Caddy's Via.
+func (e *caddyEntry) fate() Fate {
+	switch e.status {
+	case "301", "302", "307", "308", "502", "503":
+		headers := gjson.Parse(e.headers)
+		if headers.Get("Server.0").Str == "Caddy" && !headers.Get("Date").Exists() && !headers.Get("Via").Exists() {
+			return Unserved
+		}
+	}
+	if e.message == "NOP" { // no route matched
+		return Unserved
+	}
+	if e.status == "101" || strings.Contains(e.request, `"CONNECT"`) {
+		return fateOf(e.status, gjson.Get(e.request, "method").Str)
+	}
+	return Served
 }
 
 // splitConsole reads the time, level, logger and message that precede the fields.
@@ -153,86 +173,5 @@ func (c *caddy) fill(object string, entry *caddyEntry, r *Record) {
 			r.Priority += value.Str
 		}
 	}
-	if r.Fate = fateOf(entry.status, gjson.Get(entry.request, "method").Str); entry.message == "NOP" {
-		r.Fate = Unserved
-	}
-}
-
-func (c *caddy) tune(sample []Record) error {
-	c.atEnd = true
-	if prefix, object, _ := jsonObject(sample[0].detail); strings.Contains(prefix, sample[0].timeText) && !gjson.Get(object, "ts").Exists() {
-		c.Name = "caddy-console"
-	}
-	c.notef("Caddy logs no upstream, so requests that it answered itself are replayed too; --skip-path leaves them out.")
-	if c.unit == 0 && c.hints.Duration != "" {
-		c.unit = suffixUnit(c.hints.Duration)
-	}
-	if c.unit != 0 || c.hints.Duration != "" {
-		return nil
-	}
-	if c.fractional = slices.ContainsFunc(sample, func(r Record) bool { return r.Timed }); c.fractional {
-		c.unit = time.Second
-		return nil
-	}
-	return c.learnUnit(sample)
-}
-
-// learnUnit tells duration_format ms from ns, which both write whole numbers.
-func (c *caddy) learnUnit(sample []Record) error {
-	const (
-		microsecond = 1000    // in ns: no request is handled faster
-		twoMinutes  = 120_000 // in ms: no site's typical request is slower
-	)
-	values := wholeDurations(sample)
-	if len(values) == 0 {
-		return nil
-	}
-	switch median := values[len(values)/2]; {
-	case values[0] < microsecond && median < twoMinutes:
-		c.unit = time.Millisecond
-	case median >= twoMinutes || overlapsAsMillis(sample, &c.hints.Clock):
-		c.unit = time.Nanosecond
-	default:
-		return fmt.Errorf("a duration such as %d could be in milliseconds or nanoseconds; give Caddy's duration_format with --duration-unit ms or ns", median)
-	}
-	c.warnf("Durations are whole numbers, which by their size are taken as %s; --duration-unit overrides that.", stamp.UnitName(c.unit))
-	return nil
-}
-
-// overlapsAsMillis reports whether durations in milliseconds would put two requests
-// on one HTTP/1.1 connection at once, which cannot be.
-func overlapsAsMillis(sample []Record, clock *stamp.Clock) bool {
-	ended := map[string]int64{}
-	for _, r := range sample {
-		_, object, _ := jsonObject(r.detail)
-		request := gjson.Get(object, "request")
-		end, timeErr := clock.Parse(r.timeText)
-		duration, err := stamp.Point.Duration(r.durationText, time.Millisecond)
-		port := request.Get("remote_port").String()
-		if timeErr != nil || err != nil || port == "" || request.Get("proto").Str != "HTTP/1.1" {
-			continue
-		}
-		connection := request.Get("remote_ip").Str + " " + port
-		if before, ok := ended[connection]; ok && before <= end.Nanos && end.Nanos-int64(duration-time.Second) < before {
-			return true
-		}
-		ended[connection] = end.Nanos
-	}
-	return false
-}
-
-// wholeDurations returns the durations that are whole numbers, sorted. It leaves out
-// zeros, which suit any unit, unless there is nothing else.
-func wholeDurations(sample []Record) []int64 {
-	var values []int64
-	for _, r := range sample {
-		if n, ok := stamp.Point.Parse(r.durationText); ok && n.Integer {
-			values = append(values, n.Whole)
-		}
-	}
-	slices.Sort(values)
-	if positive, _ := slices.BinarySearch(values, 1); positive < len(values) {
-		return values[positive:]
-	}
-	return values
+	r.Fate = entry.fate()
 }

@@ -2,6 +2,7 @@ package logformat
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -43,13 +44,15 @@ func (t *tabular) fill(c *cells, r *Record) error {
 		}
 		r.Timed, r.Duration = true, time.Duration(end.Nanos-start.Nanos)
 	}
+	r.Counted = t.has(roleInput) || t.has(roleOutput)
 	for i, count := range []*float64{&r.Input, &r.Output} {
-		if text := c[roleInput+role(i)]; !absent(text) {
-			n, ok := t.tokenMarks[i].Parse(text)
-			if !ok {
-				return ErrBadTokens
-			}
-			*count, r.Counted = n.Float(), true
+		text := c[roleInput+role(i)]
+		if n, ok := t.tokenMarks[i].Parse(text); ok {
+			*count = n.Float()
+		} else if !absent(text) && !r.Timed && absent(r.durationText) {
+			return ErrBadTokens
+		} else if t.has(roleInput + role(i)) {
+			r.Counted = false
 		}
 	}
 	return nil
@@ -91,14 +94,18 @@ func (t *tabular) tune(sample []cells, delimiter rune) error {
 		return err
 	}
 	for i := range t.tokenMarks {
-		mark, doubt := stamp.LearnMark(column(roleInput + role(i)))
+		counts := column(roleInput + role(i))
+		if len(counts) == 0 {
+			t.index[roleInput+role(i)] = -1
+		}
+		mark, doubt := stamp.LearnMark(counts)
 		t.tokenMarks[i] = mark != (doubt != "") // counts are whole, so 1.234 is over a thousand
 	}
-	if _, err := clock.Parse(times[len(times)/2]); err != nil {
-		clock.Unit = cmp.Or(clock.Unit, t.units[roleTime], p.timeUnit) // a Unix time tells its own unit
+	if p.exact && slices.ContainsFunc(times, func(s string) bool { n, _ := clock.Mark.Parse(s); return n.Fraction > 0 }) {
+		p.timeUnit, t.Exact = 0, false // other traces borrow Mooncake's names, and count in seconds
 	}
-	if clock.Unit == 0 && slices.ContainsFunc(times, func(s string) bool { n, ok := clock.Mark.Parse(s); return ok && n.Whole < 1e6 }) {
-		clock.Unit = cmp.Or(t.units[roleTime], p.timeUnit)
+	if slices.ContainsFunc(times, func(s string) bool { _, err := clock.Parse(s); return errors.Is(err, stamp.ErrUnit) }) {
+		clock.Unit = cmp.Or(t.units[roleTime], p.timeUnit) // a Unix time tells its own unit
 	}
 	if _, err := clock.Parse(times[0]); err == nil {
 		t.index[roleDate] = -1 // the time is whole without it
@@ -143,6 +150,9 @@ func (t *tabular) describe(p profile, timed bool) {
 		text += " in " + stamp.UnitName(t.unit)
 	}
 	t.notef("%s.", text)
+	if !timed && t.has(roleInput) != t.has(roleOutput) {
+		t.warnf("Only one kind of token is counted, so service times are too short. Name the other's column with --input-tokens-column or --output-tokens-column.")
+	}
 	if timed && !t.start && !t.atEnd && p.name == "" && t.hints.Stamped == "" {
 		t.warnf("%.40q is taken as the start of each request. If it is the end, as in many logs, use --stamped end.", t.name(roleTime))
 	}

@@ -195,10 +195,10 @@ func (c *combined) learnUnit(sample []Record) error {
 	case c.unit != 0, withUnit(field{text: example}) != "":
 	case nginx:
 		c.unit = time.Second
-		c.notef("Durations such as %q are taken as NGINX's $request_time, in seconds.", example)
+		c.notef("The number with three decimals on each line is taken as NGINX's $request_time, in seconds.")
 	case len(values) > 0 && values[len(values)/2] >= leastMedianMicros:
 		c.unit = time.Microsecond
-		c.warnf("Numbers such as %.20q are taken as Apache's %%D, in microseconds. If they are not, use --duration-unit or --duration-column none.", example)
+		c.warnf("The whole number added to each line is taken as Apache's %%D, in microseconds. If it is not, use --duration-unit or --duration-column none.")
 	default:
 		return fmt.Errorf("the lines hold a number such as %.20q, which could be a request time in any unit; "+
 			"give --duration-unit us (Apache's %%D), ms or s (%%T), or --duration-column none", example)

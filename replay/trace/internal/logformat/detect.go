@@ -67,8 +67,6 @@ func Detect(lines []Line, h Hints) (*Layout, error) {
 	}
 	first := lines[0]
 	switch {
-	case first.Text == "[" || first.Text == "{" || strings.HasPrefix(first.Text, "[{"):
-		err = fmt.Errorf("%w: JSON must have one object a line, as jq -c '.[]' writes for an array and jq -c . for objects", err)
 	case strings.ContainsRune(first.Text, 0):
 		err = fmt.Errorf("%w: it is not text", err)
 	case h.Format != "":

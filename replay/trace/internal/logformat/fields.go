@@ -1,12 +1,6 @@
 package logformat
 
-import (
-	"strings"
-
-	"github.com/tidwall/gjson"
-
-	"github.com/dwaylb/dway/replay/trace/internal/source"
-)
+import "strings"
 
 // field is a word of a text log, or a quoted string without its quotes.
 type field struct {
@@ -123,52 +117,4 @@ func fateOf(status, request string) Fate {
 		return Upgraded
 	}
 	return Served
-}
-
-// maxJSONDepth is far beyond any log. The validator recurses, so it needs a bound.
-const maxJSONDepth = 10_000
-
-// jsonObject splits a line into the JSON object that ends it, and what comes before.
-func jsonObject(line string) (prefix, object string, err error) {
-	start := strings.IndexByte(line, '{')
-	if start < 0 {
-		return "", "", ErrForeign
-	}
-	prefix, object = line[:start], strings.TrimSuffix(line[start:], ",") // one object a line, in an array
-	if len(object) > maxJSONDepth && strings.Count(object, "[")+strings.Count(object, "{") > maxJSONDepth || !gjson.Valid(object) {
-		if !strings.HasPrefix(strings.TrimLeft(object[1:], " "), `"`) {
-			return "", "", ErrForeign
-		}
-		return "", "", ErrBadJSON
-	}
-	return prefix, object, nil
-}
-
-// jsonText returns a value as it would stand in a table. Of a header's values it
-// takes the first.
-func jsonText(value gjson.Result) string {
-	switch {
-	case value.Type == gjson.Number:
-		return value.Raw
-	case value.IsArray():
-		return source.Trim(value.Get("0").String())
-	}
-	return source.Trim(value.String())
-}
-
-// unwrap returns the line that a container runtime or a journal has put in a field.
-func unwrap(line, key string) string {
-	if !strings.HasSuffix(line, "}") {
-		return ""
-	}
-	value := gjson.Get(line, key)
-	if !value.IsArray() {
-		return source.Trim(value.String())
-	}
-	var text []byte // journalctl writes a line with colour codes as an array of bytes
-	value.ForEach(func(_, b gjson.Result) bool {
-		text = append(text, byte(b.Int()))
-		return true
-	})
-	return source.Trim(string(text))
 }

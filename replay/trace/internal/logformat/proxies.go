@@ -55,6 +55,7 @@ func (haproxy) split(line string, r *Record) error {
 }
 
 func (h haproxy) tune(sample []Record) error {
+	h.checkFixed(h.hints.DurationUnit != 0)
 	if slices.ContainsFunc(sample, func(r Record) bool { return strings.Contains(r.detail, "+") }) {
 		h.warnf("HAProxy's option logasap is on, so durations end at the response's headers and understate the load.")
 	}
@@ -97,6 +98,7 @@ func (envoy) split(line string, r *Record) error {
 }
 
 func (e envoy) tune(sample []Record) error {
+	e.checkFixed(false)
 	if e.unit == 0 {
 		e.unit = time.Millisecond
 	}
@@ -176,4 +178,14 @@ func albShaped(f []field) bool {
 		(f[albTimers].text == "-1" || strings.Contains(f[albTimers].text, ".")) && isInteger(f[albRequest-1].text)
 }
 
-func (alb) tune([]Record) error { return nil }
+func (a alb) tune([]Record) error {
+	a.checkFixed(a.hints.DurationUnit != 0)
+	return nil
+}
+
+// checkFixed warns of hints that a format with fixed fields cannot follow.
+func (l *Layout) checkFixed(unitIgnored bool) {
+	if h := l.hints; unitIgnored || h.Time != "" || h.Path != "" || h.Duration != "" && h.Duration != noColumn {
+		l.warnf("The %s format has fixed fields, so flags that name a column or its unit do not apply to it.", l.Name)
+	}
+}

@@ -49,14 +49,6 @@ func (b Block) Unended() int64 {
 	return b.Line + int64(strings.Count(b.Text, "\n"))
 }
 
-// Trim removes what cannot be seen from both ends of s.
-func Trim(s string) string {
-	if s = strings.TrimSuffix(s, "\n"); s != "" && s[0]-'!' <= '~'-'!' && s[len(s)-1]-'!' <= '~'-'!' {
-		return s
-	}
-	return strings.Trim(s, " \t\r\n\x00\x1a\u00a0\u200b\u202f\ufeff")
-}
-
 // Reader cuts a file into blocks.
 type Reader struct {
 	text    io.Reader
@@ -131,7 +123,7 @@ func (r *Reader) fill() {
 func (r *Reader) cut(n int, tooLong bool) Block {
 	block := Block{Line: r.line, TooLong: tooLong}
 	if !tooLong {
-		block.Text = string(r.pending[:n])
+		block.Text = Clean(string(r.pending[:n]))
 	}
 	r.line += int64(bytes.Count(r.pending[:n], []byte("\n")))
 	r.pending = r.pending[:copy(r.pending, r.pending[n:])]

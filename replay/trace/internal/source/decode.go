@@ -120,7 +120,7 @@ func damaged(kind string, err error) error {
 	return fmt.Errorf("has %s data that cannot be unpacked: %w", kind, err)
 }
 
-// transcode converts UTF-16 and UTF-32, and line ends that are a bare CR. Legacy
+// transcode converts UTF-16, UTF-32, bare CRs and JSON that is not in lines. Legacy
 // code pages pass as they are: times, numbers and separators are ASCII in them all.
 func transcode(r io.Reader, head []byte) (io.Reader, error) {
 	for _, kind := range unreadable {
@@ -135,7 +135,10 @@ func transcode(r io.Reader, head []byte) (io.Reader, error) {
 		}
 	}
 	if bytes.Count(head, []byte("\r")) > 2*bytes.Count(head, []byte("\n")) {
-		return carriageReturns{r}, nil
+		r = carriageReturns{r}
+	}
+	if isJSONDocument(head) {
+		r = &objectLines{Reader: r}
 	}
 	return r, nil
 }

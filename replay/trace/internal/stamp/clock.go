@@ -54,10 +54,16 @@ func (c *Clock) Parse(s string) (Time, error) {
 		return c.parseLayout(s)
 	}
 	n, ok := c.Mark.Parse(s)
-	if !ok {
-		return c.parseDate(s)
-	}
 	unit := c.Unit
+	if !ok {
+		number, suffix := splitUnit(s) // as in "7.2 s"
+		if n, ok = c.Mark.Parse(number); ok {
+			unit, ok = Unit(suffix)
+		}
+		if !ok {
+			return c.parseDate(s)
+		}
+	}
 	if unit == 0 {
 		if unit = unixUnit(n); unit == 0 {
 			if n.Integer && len(s) == len("20060102150405") {

@@ -57,7 +57,7 @@ func (m Mark) Parse(s string) (Number, bool) {
 		decimal, thousands = ",", "."
 	}
 	whole, fraction, marked := strings.Cut(strings.TrimPrefix(s, "+"), decimal)
-	groups := strings.FieldsFunc(whole, func(r rune) bool { return strings.ContainsRune(thousands+" '’\u00a0\u202f", r) })
+	groups := strings.FieldsFunc(whole, func(r rune) bool { return strings.ContainsRune(thousands+" '’", r) })
 	for i, group := range groups {
 		if len(groups) > 1 && (len(group) > 3 || i > 0 && len(group) < 3 || i == 0 && group[0] == '0') {
 			return Number{}, false
