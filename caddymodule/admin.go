@@ -1,0 +1,165 @@
+package caddymodule
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+
+	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/poolview"
+)
+
+// maxAdminBody is far above the one small object that a request can carry.
+const maxAdminBody = 4 << 10
+
+func init() { caddy.RegisterModule(adminAPI{}) }
+
+// adminAPI shows and steers pools on Caddy's admin endpoint:
+//
+//	GET  /dway/pools
+//	GET  /dway/pools/<pool>
+//	POST /dway/pools/<pool>/upstreams/<address>/drain
+//	POST /dway/pools/<pool>/upstreams/<address>/restore
+//	PUT  /dway/pools/<pool>/upstreams/<address>/weight    {"weight": 3}
+type adminAPI struct{}
+
+func (adminAPI) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: "admin.api.dway", New: func() caddy.Module { return new(adminAPI) }}
+}
+
+// Routes implements [caddy.AdminRouter].
+func (adminAPI) Routes() []caddy.AdminRoute {
+	return []caddy.AdminRoute{{Pattern: "/dway/", Handler: caddy.AdminHandlerFunc(serveAdmin)}}
+}
+
+func serveAdmin(w http.ResponseWriter, r *http.Request) error {
+	// Splitting before unescaping lets a name hold a slash, as a Unix socket's does.
+	path := strings.Split(strings.Trim(r.URL.EscapedPath(), "/"), "/")[1:]
+	for i := range path {
+		path[i], _ = url.PathUnescape(path[i]) // EscapedPath is always valid
+	}
+	switch {
+	case len(path) == 1 && path[0] == "pools":
+		if err := allow(w, r, http.MethodGet); err != nil {
+			return err
+		}
+		return writeJSON(w, viewPools())
+	case len(path) == 2 && path[0] == "pools":
+		route, err := findRoute(path[1])
+		if err == nil {
+			err = allow(w, r, http.MethodGet)
+		}
+		if err != nil {
+			return err
+		}
+		return writeJSON(w, route.view())
+	case len(path) == 5 && path[0] == "pools" && path[2] == "upstreams":
+		route, err := findRoute(path[1])
+		if err != nil {
+			return err
+		}
+		return route.steer(w, r, path[3], path[4])
+	}
+	return apiError(http.StatusNotFound, "no such path: want /dway/pools, /dway/pools/<pool> or /dway/pools/<pool>/upstreams/<address>/<action>")
+}
+
+func (r *route) steer(w http.ResponseWriter, req *http.Request, address, action string) (err error) {
+	switch action {
+	case "drain", "restore":
+		if err := allow(w, req, http.MethodPost); err != nil {
+			return err
+		}
+		err = r.pool.Balancer.SetDraining(address, action == "drain")
+	case "weight":
+		if err := allow(w, req, http.MethodPut); err != nil {
+			return err
+		}
+		var weight int
+		if weight, err = readWeight(http.MaxBytesReader(w, req.Body, maxAdminBody)); err == nil {
+			err = r.pool.Balancer.SetWeight(address, weight)
+		}
+	default:
+		return apiError(http.StatusNotFound, "unknown action %q: want drain, restore or weight", action)
+	}
+	if err != nil && !errors.Is(err, balancer.ErrUnknownServer) {
+		return apiError(http.StatusBadRequest, "%w", err)
+	}
+	for _, upstream := range r.view().Upstreams {
+		if upstream.Address == address && err == nil {
+			return writeJSON(w, upstream)
+		}
+	}
+	return apiError(http.StatusNotFound, "pool %q has no upstream %q: GET /dway/pools lists them", r.name, address)
+}
+
+func readWeight(body io.Reader) (int, error) {
+	var change struct {
+		Weight *int `json:"weight"`
+	}
+	decoder := json.NewDecoder(body)
+	decoder.DisallowUnknownFields()
+	err := decoder.Decode(&change)
+	if err == nil && (change.Weight == nil || decoder.More()) {
+		err = errors.New("it does not give exactly one weight")
+	}
+	if err != nil {
+		return 0, fmt.Errorf(`want a body such as {"weight": 3}, with a whole number: %w`, err)
+	}
+	return *change.Weight, nil
+}
+
+func findRoute(name string) (*route, error) {
+	var names []string
+	for _, r := range currentRoutes() {
+		if r.name == name {
+			return r, nil
+		}
+		names = append(names, r.name)
+	}
+	slices.Sort(names)
+	return nil, apiError(http.StatusNotFound, "no pool is named %q: there are %q", name, names)
+}
+
+// viewPools returns the pools of the config in force, by name.
+func viewPools() poolview.List {
+	var pools []poolview.Pool
+	for _, r := range currentRoutes() {
+		pools = append(pools, r.view())
+	}
+	slices.SortFunc(pools, func(a, b poolview.Pool) int { return strings.Compare(a.Name, b.Name) })
+	return poolview.NewList(pools)
+}
+
+func (r *route) view() poolview.Pool {
+	roster := r.pool.roster.Load()
+	return poolview.Read(r.pool.Source(), func(address string) bool {
+		place, known := roster.places[address]
+		return !known || roster.upstreams[place].Healthy()
+	})
+}
+
+func allow(w http.ResponseWriter, r *http.Request, method string) error {
+	if r.Method == method {
+		return nil
+	}
+	w.Header().Set("Allow", method)
+	return apiError(http.StatusMethodNotAllowed, "method %s is not allowed here: want %s", r.Method, method)
+}
+
+func apiError(status int, format string, args ...any) error {
+	return caddy.APIError{HTTPStatus: status, Err: fmt.Errorf(format, args...)}
+}
+
+func writeJSON[T poolview.List | poolview.Pool | poolview.Upstream](w http.ResponseWriter, value T) error {
+	w.Header().Set("Content-Type", "application/json")
+	return json.NewEncoder(w).Encode(value)
+}
+
+var _ caddy.AdminRouter = adminAPI{}
