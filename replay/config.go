@@ -16,9 +16,10 @@ const (
 	MaxServers = 1_000_000
 	// MaxBalancers is the most balancers in a run.
 	MaxBalancers = 100_000
+	// MaxWorkers is the most workers of a server.
+	MaxWorkers = 1_000_000
 	// maxPairs bounds servers times balancers: 45 GB at 450 bytes a pair.
-	maxPairs   = 100_000_000
-	maxWorkers = 1_000_000
+	maxPairs = 100_000_000
 	// maxRatio bounds a speed or a slowdown, either way.
 	maxRatio = 1e6
 	// maxPolls is some hours of work, at 10 million polls a second.
@@ -149,8 +150,8 @@ func (c Config) Validate() error {
 
 func (s Server) validate() error {
 	switch s = s.withDefaults(); {
-	case s.Workers < 1 || s.Workers > maxWorkers:
-		return fmt.Errorf("it has %d workers: want 1 to %d", s.Workers, maxWorkers)
+	case s.Workers < 1 || s.Workers > MaxWorkers:
+		return fmt.Errorf("it has %d workers: want 1 to %d", s.Workers, MaxWorkers)
 	case s.Weight < 1 || s.Weight > balancer.MaxWeight:
 		return fmt.Errorf("its weight is %d: want 1 to %d", s.Weight, balancer.MaxWeight)
 	}

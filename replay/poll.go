@@ -5,6 +5,9 @@ import (
 	"time"
 )
 
+// jitterParts makes polls stray by about a tenth of the interval, as real ones do.
+const jitterParts = 10
+
 // pollSchedule has each balancer poll each server once an interval. The pairs take
 // evenly spaced turns in a random order, so that a poll costs no place in a heap.
 type pollSchedule struct {
@@ -37,6 +40,9 @@ func (e *engine) poll() {
 	if s := &e.servers[pair%servers]; !s.Silent && s.failing == 0 && s.hanging == 0 {
 		p.fleet.balancers[pair/servers].Observe(s.address, s.report(e.config.Traffic.Classes), p.fleet.now())
 	}
+	// Changing places with a recent turn jitters both pairs' next polls.
+	other := max(p.turn-p.random.IntN(len(p.order)/jitterParts+1), 0)
+	p.order[p.turn], p.order[other] = p.order[other], pair
 	if p.turn++; p.turn == len(p.order) {
 		p.turn, p.round = 0, p.round+e.config.Reports.Poll
 	}

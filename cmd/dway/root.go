@@ -19,6 +19,7 @@ func newRootCommand() *cobra.Command {
 	root.SetVersionTemplate("dway {{.Version}}\n")
 	root.AddCommand(
 		newInspectCommand(),
+		newReplayCommand(),
 		newVersionCommand(),
 	)
 	return root

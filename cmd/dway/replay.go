@@ -1,0 +1,76 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dwaylb/dway/internal/replayreport"
+	"github.com/dwaylb/dway/internal/whatif"
+)
+
+type replayFlags struct {
+	run      runFlags
+	scenario scenarioFlags
+	policy   policyFlags
+}
+
+func newReplayCommand() *cobra.Command {
+	var f replayFlags
+	cmd := &cobra.Command{
+		Use:   "replay [TRACE...]",
+		Short: "Replay a log or synthetic traffic through real balancers",
+		Long: `Send traffic through real balancers to simulated servers, in virtual time.
+
+The traffic is the traces that are named (- is standard input), or else Poisson
+arrivals. A comma list in --policy, --choices, --view, --strategy or --max-in-flight
+compares its values on the same arrivals and service times.`,
+		Example: `  dway replay --balancers 16 --load 0.95 --policy dway,least_conn
+  dway replay access.log --servers 24 --workers 4 --load 0.8 --html report.html
+  dway replay --classes 3 --bursts 1.2@20s+5s --max-in-flight 0,1
+  dway replay --fault fail:1@30s+60s --policy dway,random,least_conn`,
+		RunE: f.replay,
+	}
+	f.scenario.add(cmd, "the `NUMBER` of requests to measure (default 1000000, or the whole trace)")
+	f.policy.add(cmd)
+	f.run.add(cmd)
+	f.scenario.reading.add(cmd)
+	cmd.Flags().SortFlags = false
+	return cmd
+}
+
+func (f *replayFlags) replay(cmd *cobra.Command, paths []string) error {
+	if err := f.policy.check(cmd); err != nil {
+		return err
+	}
+	if err := checkWritable(f.run.html); err != nil {
+		return err
+	}
+	scenario, release, err := f.scenario.open(cmd, paths, f.run.seed)
+	if err != nil {
+		return err
+	}
+	defer release()
+	base := scenario.Config(f.run.seed)
+	base.Timeline = f.run.html != ""
+	configs, err := f.policy.configs(base, len(paths) > 0)
+	if err != nil {
+		return err
+	}
+
+	bar := newProgress(cmd, "replaying", scenario.Requests*int64(len(configs)))
+	outcomes, err := whatif.Compare(cmd.Context(), configs, bar.add)
+	bar.close()
+	if err != nil && !interrupted(err) {
+		return err
+	}
+	comparison, overloaded := replayreport.New(scenario, outcomes, interrupted(err))
+	if len(comparison.Outcomes) == 0 && overloaded != nil {
+		return overloaded
+	}
+	if err := comparison.Write(cmd.OutOrStdout(), f.run.format); err != nil {
+		return fmt.Errorf("writing the results: %w", err)
+	}
+	return errors.Join(writeFile(f.run.html, comparison.WriteHTML), overloaded, err)
+}

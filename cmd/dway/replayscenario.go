@@ -1,0 +1,181 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/whatif"
+	"github.com/dwaylb/dway/priority"
+	"github.com/dwaylb/dway/replay"
+	"github.com/dwaylb/dway/replay/trace"
+)
+
+// hangTimeout stands in for --timeout where a server hangs.
+const hangTimeout = 30 * time.Second
+
+// scenarioFlags describe the traffic, the servers and the balancers, for replay and advise.
+type scenarioFlags struct {
+	spec    whatif.Spec
+	reading traceFlags
+}
+
+// add adds the flags, but for those of reading. requests is the help of --requests.
+func (f *scenarioFlags) add(cmd *cobra.Command, requests string) {
+	s, set := &f.spec, cmd.Flags()
+	s.Pool.Workers, s.Balancers, s.Reports.OnResponses = 1, 1, true
+	set.Func("servers", "the `NUMBER` of servers (default 100, or sized to the trace)", into(&s.Servers, wholeNumber(1, replay.MaxServers)))
+	set.Func("workers", "the `NUMBER` of requests that a server works on at once (default 1)", into(&s.Pool.Workers, wholeNumber(1, replay.MaxWorkers)))
+	set.Func("balancers", "the `NUMBER` of proxies that share the servers (default 1)", into(&s.Balancers, wholeNumber(1, replay.MaxBalancers)))
+	set.Func("reports", "`HOW` servers report their depth: none, response, or as in poll:100ms (default response)", into(&s.Reports, whatif.ParseReports))
+
+	set.Func("load", "the `SHARE` of the servers' capacity that is asked for (default 0.9, or the trace's own)", into(&s.Load, positiveNumber))
+	set.Func("speed", "replay a trace faster by a `FACTOR`, in place of --load", into(&s.Speed, positiveNumber))
+	set.Func("requests", requests, into(&s.Requests, wholeNumber[int64](1, math.MaxInt64)))
+	set.Func("service", "the `MODEL` of service times: exp, const, lognormal or pareto, as in exp:20ms or pareto:20ms:2.5 (default exp:20ms, or the trace's own)", into(&s.Service, whatif.ParseService))
+	set.Func("bursts", "a number of `BURSTS`, or a list of LOAD@START+LENGTH as in 1.2@10s+5s", into(&s.Bursts, whatif.ParseBursts))
+	set.Func("classes", "the `NUMBER` of priority classes (default 1, or as many as --mix or the trace has)", into(&s.Classes, wholeNumber(1, priority.MaxClasses)))
+	set.Func("mix", "the classes' `PARTS` of the requests, as in 1,2,7 (default equal)", into(&s.Mix, listOf(",", positiveNumber)))
+	set.Func("warm-up", "the `TIME` before requests are measured (default a tenth of the run or 100 service times; 0 for a trace)", into(&s.WarmUp, parseWarmUp))
+
+	set.Func("server-speeds", "relative `SPEEDS`, dealt to the servers in turn, as in 1,1,0.5", into(&s.Pool.Speeds, listOf(",", positiveNumber)))
+	set.Func("weights", "dway's `WEIGHTS`, dealt to the servers in turn, as in 2,2,1", into(&s.Pool.Weights, listOf(",", wholeNumber(1, balancer.MaxWeight))))
+	set.Func("admit", "the `ORDER` in which servers take requests: fifo, or class as dway_gate does (default fifo)", into(&s.Pool.ByClass, parseAdmit))
+	set.Func("silent", "the `NUMBER` of servers that never report", into(&s.Pool.Silent, wholeNumber(0, replay.MaxServers)))
+	set.Func("fault", "a `FAULT` as KIND:SERVERS@START+LENGTH, as in fail:1-2@10s+20s; the kinds are fail, hang, slow=FACTOR, join, leave and misreport; may be repeated", f.addFault)
+	set.DurationVar(&s.Timeout, "timeout", 0, "how long a balancer waits for a server's answer (default none, or 30s if a server hangs)")
+}
+
+func (f *scenarioFlags) addFault(text string) error {
+	fault, err := whatif.ParseFault(text)
+	f.spec.Faults = append(f.spec.Faults, fault)
+	return err
+}
+
+// open returns the scenario, with the traces at paths or else with synthetic traffic,
+// and gives its warnings. release frees the traces.
+func (f *scenarioFlags) open(cmd *cobra.Command, paths []string, seed uint64) (s *whatif.Scenario, release func(), err error) {
+	spec := f.spec
+	spec.Seed = seed
+	if slices.ContainsFunc(spec.Faults, func(f replay.Fault) bool { return f.Kind == replay.Hang }) {
+		spec.Timeout = cmp.Or(spec.Timeout, hangTimeout)
+	}
+	if err := f.checkCombination(cmd, len(paths) > 0); err != nil {
+		return nil, nil, err
+	}
+	release = func() {}
+	if len(paths) == 0 {
+		if s, err = spec.Generate(); err != nil {
+			return nil, nil, usageError{err}
+		}
+	} else {
+		t, err := f.reading.open(cmd, paths, seed, spec.Classes)
+		if err != nil {
+			return nil, nil, err
+		}
+		release = func() { t.Close() }
+		if s, err = replayTrace(cmd, spec, t); err != nil {
+			release()
+			return nil, nil, err
+		}
+	}
+	for _, note := range s.Notes {
+		if note.Warning {
+			warn(cmd, note.Text)
+		}
+	}
+	return s, release, nil
+}
+
+func replayTrace(cmd *cobra.Command, spec whatif.Spec, t *trace.Trace) (*whatif.Scenario, error) {
+	s, err := spec.Replay(cmd.Context(), t)
+	if _, unreadable := errors.AsType[whatif.ReadError](err); err != nil && !unreadable {
+		return nil, usageError{err}
+	} else if err != nil {
+		return nil, err
+	}
+	s.Notes = append(traceNotes(t.Summary()), s.Notes...)
+	return s, nil
+}
+
+func (f *scenarioFlags) checkCombination(cmd *cobra.Command, traced bool) error {
+	given := cmd.Flags().Changed
+	switch {
+	case given("load") && given("speed"):
+		return usagef("--load and --speed both set the rate of arrivals; use one")
+	case traced && given("bursts"):
+		return usagef("--bursts is for synthetic traffic; a trace brings its own")
+	case traced && given("mix"):
+		return usagef("--mix is for synthetic traffic; a trace takes classes from --class-column, --class-from or --class-path")
+	case !traced && given("speed"):
+		return usagef("--speed is for a trace; name a file, or set --load")
+	case !traced && f.reading.given() != "":
+		return usagef("--%s is for a trace; name a file, or - for standard input", f.reading.given())
+	}
+	return nil
+}
+
+// into makes a flag's setter from a parser.
+func into[Value any](target *Value, parse func(string) (Value, error)) func(string) error {
+	return func(text string) (err error) {
+		*target, err = parse(text)
+		return err
+	}
+}
+
+func listOf[Value any](separator string, parse func(string) (Value, error)) func(string) ([]Value, error) {
+	return func(text string) (values []Value, err error) {
+		for item := range strings.SplitSeq(text, separator) {
+			value, err := parse(strings.TrimSpace(item))
+			if err != nil {
+				return nil, err
+			}
+			values = append(values, value)
+		}
+		return values, nil
+	}
+}
+
+func wholeNumber[N int | int64](least, most N) func(string) (N, error) {
+	return func(text string) (N, error) {
+		n, err := strconv.ParseInt(text, 10, 64)
+		switch {
+		case err == nil && n >= int64(least) && n <= int64(most):
+			return N(n), nil
+		case int64(most) == math.MaxInt64:
+			return 0, fmt.Errorf("want a whole number, %d or more", least)
+		}
+		return 0, fmt.Errorf("want a whole number from %d to %d", least, most)
+	}
+}
+
+func positiveNumber(text string) (float64, error) {
+	x, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(x > 0 && x <= math.MaxFloat64) {
+		return 0, errors.New("want a number above 0")
+	}
+	return x, nil
+}
+
+func parseWarmUp(text string) (time.Duration, error) {
+	d, err := time.ParseDuration(text)
+	if err != nil || d < 0 {
+		return 0, errors.New("want a duration such as 10s, or 0 for none")
+	}
+	return cmp.Or(d, replay.NoWarmUp), nil
+}
+
+func parseAdmit(order string) (byClass bool, err error) {
+	if order != "fifo" && order != "class" {
+		return false, errors.New("want fifo or class")
+	}
+	return order == "class", nil
+}

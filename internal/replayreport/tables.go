@@ -1,0 +1,129 @@
+package replayreport
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dwaylb/dway/internal/output"
+	"github.com/dwaylb/dway/internal/whatif"
+	"github.com/dwaylb/dway/replay"
+)
+
+// Write writes the comparison in a format. Only JSON repeats the scenario's warnings.
+func (c Comparison) Write(w io.Writer, format output.Format) error {
+	if format != output.Aligned {
+		document := c.Document()
+		return output.Write(w, format, document.table(), document)
+	}
+	var text strings.Builder
+	fmt.Fprintf(&text, "%s\n\n", c.Scenario.Headline())
+	for _, table := range []output.Table{c.summary(), c.recoveries()} {
+		if len(table.Rows) > 0 {
+			_ = table.WriteAligned(&text) // a Builder cannot fail
+			text.WriteString("\n")
+		}
+	}
+	for _, note := range c.Scenario.Notes {
+		if !note.Warning {
+			fmt.Fprintln(&text, "-", note.Text)
+		}
+	}
+	_, err := fmt.Fprintln(w, strings.TrimRight(text.String(), "\n"))
+	return err
+}
+
+// summary has a row for each run, and one for each of its classes if there are several.
+func (c Comparison) summary() output.Table {
+	byClass := c.Scenario.Classes > 1
+	anyLost := slices.ContainsFunc(c.Outcomes, func(o whatif.Outcome) bool { return o.Lost() > 0 || o.Config.Options.MaxInFlight > 0 })
+	table := output.Table{Header: []string{"policy"}}
+	if byClass {
+		table.Header = append(table.Header, "class", "requests")
+	}
+	table.Header = append(table.Header, "mean ms", "p50", "p90", "p99", "p99.9", "avg depth", "max depth")
+	if anyLost {
+		table.Header = append(table.Header, "errors", "shed", "timed out")
+	}
+	add := func(label, class string, s replay.Stats) {
+		row := []output.Cell{output.Text(label)}
+		if byClass {
+			row = append(row, output.Text(class), output.Int(s.Requests))
+		}
+		l := s.Latency
+		for _, d := range []time.Duration{l.Mean(), l.Quantile(0.5), l.Quantile(0.9), l.Quantile(0.99), l.Quantile(0.999)} {
+			cell := MillisecondsCell(d, c.Scenario)
+			if l.Count() == 0 {
+				cell.Text = "-"
+			}
+			row = append(row, cell)
+		}
+		row = append(row, output.Float(s.Depth.Avg, 2), output.Int(s.Depth.Max))
+		if anyLost {
+			row = append(row, output.Int(s.Errors), output.Int(s.Shed), output.Int(s.TimedOut))
+		}
+		table.Add(row...)
+	}
+	for label, o := range c.runs {
+		add(label, "all", o.Stats)
+		for class := 0; byClass && class < len(o.Classes); class++ {
+			add(label, fmt.Sprint(class), o.Classes[class])
+		}
+	}
+	return table
+}
+
+// recoveries has a row for each run that saw a burst.
+func (c Comparison) recoveries() output.Table {
+	table := output.Table{Header: []string{"policy", "bursts", "peak backlog", "recovered", "mean recovery s", "longest s"}}
+	for label, o := range c.runs {
+		if len(o.Bursts) == 0 {
+			continue
+		}
+		var peak, recovered int
+		var total, longest time.Duration
+		for _, b := range o.Bursts {
+			if peak = max(peak, b.Peak); b.Recovered {
+				recovered, total, longest = recovered+1, total+b.Time, max(longest, b.Time)
+			}
+		}
+		row := []output.Cell{output.Text(label), output.Int(len(o.Bursts)), output.Int(peak), output.Int(recovered)}
+		if recovered > 0 {
+			row = append(row, output.Float(total.Seconds()/float64(recovered), 3), output.Float(longest.Seconds(), 3))
+		}
+		table.Add(row...)
+	}
+	return table
+}
+
+// table has the same columns whatever was compared, for scripts and spreadsheets.
+func (d Document) table() output.Table {
+	table := output.Table{Header: []string{
+		"policy", "choices", "view", "strategy", "max_in_flight", "class", "requests", "errors", "shed", "timed_out",
+		"depth_avg", "depth_max", "mean_ms", "p50_ms", "p90_ms", "p99_ms", "p999_ms", "max_ms",
+	}}
+	for _, r := range d.Results.Results {
+		add := func(class string, s stats) {
+			row := []output.Cell{
+				output.Text(string(r.Policy)), output.Int(s.Choices), output.Text(r.View), output.Text(r.Strategy), output.Int(r.MaxInFlight),
+				output.Text(class), output.Int(s.Requests), output.Int(s.Errors), output.Int(s.Shed), output.Int(s.TimedOut),
+				output.Float(s.Depth.Avg, -1), output.Float(s.Depth.Max, -1),
+			}
+			if l := s.LatencyMs; l != nil {
+				for _, ms := range []float64{l.Mean, l.P50, l.P90, l.P99, l.P999, l.Max} {
+					row = append(row, output.Float(ms, -1))
+				}
+			}
+			table.Add(row...)
+		}
+		add("all", r.stats)
+		for _, class := range r.Classes {
+			if len(r.Classes) > 1 {
+				add(fmt.Sprint(class.Class), class.stats)
+			}
+		}
+	}
+	return table
+}

@@ -1,0 +1,61 @@
+package whatif
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"time"
+
+	"github.com/dwaylb/dway/replay"
+)
+
+// Headline says in one sentence what is replayed, and on what.
+func (s *Scenario) Headline() string {
+	traffic := fmt.Sprintf("%s of the trace (%s)", Count(s.Requests, "request"), s.Source)
+	if s.Source == Synthetic {
+		traffic = fmt.Sprintf("%s (service %s)", Count(s.Requests, "Poisson arrival"), FormatService(s.Service))
+	}
+	reports := "no reports"
+	if s.Reports.Poll > 0 {
+		reports = fmt.Sprint("depths polled every ", s.Reports.Poll)
+	} else if s.Reports.OnResponses {
+		reports = "depths reported on responses"
+	}
+	return fmt.Sprintf("%s over %v, at load %.3g on %s of %s, through %s with %s.", traffic, Round(s.Span), s.Load,
+		Count(s.Servers, "server"), Count(max(s.Pool.Workers, 1), "worker"), Count(max(s.Balancers, 1), "balancer"), reports)
+}
+
+// Count writes a number with its noun.
+func Count[N int | int64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}
+
+// Round keeps about three digits of a duration.
+func Round(d time.Duration) time.Duration {
+	if d >= time.Minute {
+		return d.Round(time.Second)
+	}
+	return d.Round(time.Duration(math.Pow10(len(strconv.FormatInt(int64(d), 10)) - 3)))
+}
+
+// FormatService writes what [ParseService] reads.
+func FormatService(d replay.Distribution) string {
+	if d.Shape != 0 {
+		return fmt.Sprintf("%s:%v:%v", d.Family, d.Mean, d.Shape)
+	}
+	return fmt.Sprintf("%s:%v", d.Family, d.Mean)
+}
+
+// FormatReports writes what [ParseReports] reads.
+func FormatReports(r replay.Reports) string {
+	switch {
+	case r.Poll > 0:
+		return fmt.Sprint("poll:", r.Poll)
+	case r.OnResponses:
+		return "response"
+	}
+	return "none"
+}
