@@ -41,8 +41,9 @@ func Set(h http.Header, class priority.Class, classes int) {
 	if _, alone := bare(h[header]); !alone {
 		if parameters := parse(h[header]); parameters != nil {
 			parameters.Add("u", httpsfv.NewItem(int64(urgency)))
-			// The next hop would ignore a header that has outgrown the limit.
-			if merged, err := httpsfv.Marshal(parameters); err == nil && len(merged) <= maxSize {
+			// The class matters more than the rest, which goes if the next hop could not
+			// read it back, as when it has outgrown the limit.
+			if merged, err := httpsfv.Marshal(parameters); err == nil && parse([]string{merged}) != nil {
 				value = merged
 			}
 		}
