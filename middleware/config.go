@@ -1,0 +1,158 @@
+package middleware
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"go.opentelemetry.io/otel/metric"
+
+	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/orca"
+	"github.com/dwaylb/dway/internal/poll"
+	"github.com/dwaylb/dway/priority"
+)
+
+const (
+	// dialTimeout is that of Caddy's proxy. It outlasts one lost SYN.
+	dialTimeout = 3 * time.Second
+	// idlePerServer replaces net/http's 2, with which a busy pool dials all the time.
+	idlePerServer = 64
+)
+
+// TransportConfig is a [Transport]'s options. Servers or DNS alone will do.
+type TransportConfig struct {
+	// Name is the pool's name in metrics and spans. Empty means "default".
+	Name string
+	// Servers have addresses of the form host:port. There may be none yet.
+	Servers []balancer.Server
+	// DNS, if not nil, gives the servers instead.
+	DNS *DNS
+	// Balancer has the options of picking, queueing and slow start, and the number of classes.
+	Balancer balancer.Config
+
+	// TrustPriority takes the class of a request that has none in its context from
+	// its Priority header, and makes 3 the default number of classes. Any client can
+	// write that header, and browsers do so by themselves.
+	TrustPriority bool
+	// DefaultClass is for a request that has no usable one. Nil means that of urgency 3.
+	DefaultClass *priority.Class
+
+	// DepthMetrics are the ORCA metrics in a response's header that add up to the
+	// server's depth. Empty means named_metrics.depth.
+	DepthMetrics []string
+	// WaitingOnly says whether reported depths leave out the requests in service.
+	// Nil means that they do if the metrics' names say so.
+	WaitingOnly *bool
+	// Poll, if not nil, reads depths from the servers' Prometheus pages.
+	Poll *Poll
+	// KeepReports leaves load reports in responses, from which a reverse proxy
+	// would pass them to its clients.
+	KeepReports bool
+
+	// Base sends requests and polls. Nil means one like [http.DefaultTransport], but
+	// with no HTTP proxy, a dial timeout of 3 s and 64 idle connections for each server.
+	Base http.RoundTripper
+	// MeterProvider, if not nil, gets the pool's metrics.
+	MeterProvider metric.MeterProvider
+}
+
+// Poll reads servers' depths from their Prometheus pages.
+type Poll struct {
+	// Path is the page's path, such as /metrics.
+	Path string
+	// Interval is the time between polls of one server: 10 ms or more.
+	Interval time.Duration
+	// Metrics are the gauges that add up to the depth, each summed over its series.
+	// Empty means vLLM's running and waiting requests.
+	Metrics []string
+	// HTTPS polls over TLS.
+	HTTPS bool
+}
+
+// validate checks what no constructor of a part does.
+func (c *TransportConfig) validate() error {
+	switch {
+	case c.DNS != nil && len(c.Servers) > 0:
+		return errors.New("both Servers and DNS are set: want one of them")
+	case c.Balancer.MaxInFlight == 0 && (c.Balancer.QueueLength != 0 || c.Balancer.QueueTimeout != 0):
+		return errors.New("a queue has no effect without a limit: set Balancer.MaxInFlight")
+	}
+	err := validateAddresses(c.Servers)
+	if c.DNS != nil {
+		err = c.DNS.validate()
+	}
+	if c.Poll != nil {
+		err = errors.Join(err, c.polling(nil).Validate())
+	}
+	return err
+}
+
+func validateAddresses(servers []balancer.Server) error {
+	for _, server := range servers {
+		if parsed, err := url.Parse("//" + server.Address); err != nil || parsed.Host != server.Address {
+			return fmt.Errorf("server address is %q: want host:port, with no scheme or path", server.Address)
+		}
+	}
+	return nil
+}
+
+func (c *TransportConfig) waitingOnly(metrics []string) bool {
+	if c.WaitingOnly != nil {
+		return *c.WaitingOnly
+	}
+	return orca.WaitingOnly(metrics)
+}
+
+func (c *TransportConfig) polling(base http.RoundTripper) poll.Config {
+	scheme := "http"
+	if c.Poll.HTTPS {
+		scheme = "https"
+	}
+	return poll.Config{
+		Path: c.Poll.Path, Interval: c.Poll.Interval, Metrics: slices.Clone(c.Poll.Metrics), WaitingOnly: c.waitingOnly(c.Poll.Metrics),
+		Fetch: func(ctx context.Context, address, path string) (*http.Response, error) {
+			req, err := http.NewRequestWithContext(ctx, http.MethodGet, scheme+"://"+address+path, nil)
+			if err != nil {
+				return nil, err
+			}
+			req.Header.Set("Accept", "text/plain")
+			return base.RoundTrip(req)
+		},
+	}
+}
+
+// bases returns the transport for the pool's servers, and the one for other hosts.
+func (c *TransportConfig) bases() (pool, direct http.RoundTripper) {
+	if direct = c.Base; direct == nil {
+		direct = &http.Transport{
+			DialContext:           (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			MaxIdleConnsPerHost:   idlePerServer,
+			ForceAttemptHTTP2:     true,
+			IdleConnTimeout:       90 * time.Second,
+			TLSHandshakeTimeout:   10 * time.Second,
+			ExpectContinueTimeout: time.Second,
+		}
+	}
+	standard, ok := direct.(*http.Transport)
+	if !ok || c.DNS == nil || c.DNS.Host == "" {
+		return direct, direct
+	}
+	// The servers are bare IP addresses, but their certificates are for the name.
+	named := standard.Clone()
+	if named.TLSClientConfig == nil {
+		named.TLSClientConfig = new(tls.Config)
+	}
+	// A clone goes on offering HTTP/2, but without this may no longer speak it.
+	named.ForceAttemptHTTP2 = slices.Contains(named.TLSClientConfig.NextProtos, "h2")
+	if named.TLSClientConfig.ServerName == "" {
+		named.TLSClientConfig.ServerName, _, _ = net.SplitHostPort(c.DNS.Host)
+	}
+	return named, direct
+}

@@ -1,0 +1,141 @@
+package middleware
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"net/http"
+	"net/http/httptrace"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/exchange"
+	"github.com/dwaylb/dway/internal/orca"
+)
+
+// maxTries bounds the servers that one request dials. If half a pool has just died,
+// 3% of requests meet five dead ones, until the balancer has learned of them.
+const maxTries = 5
+
+// RoundTrip implements [http.RoundTripper]. The request counts against its server
+// until the response's body ends or is closed, or its context ends. The response's
+// Request has that server's address in its URL.
+//
+// A request that gets no connection is tried on another server, on five at most.
+// Once it has had one it is never sent to another. A redirect that leads an
+// [http.Client] to another host is followed there, and not to the pool.
+//
+// If no server takes the request, [errors.Is] finds [balancer.ErrNoServer],
+// [github.com/dwaylb/dway/priority.ErrShed],
+// [github.com/dwaylb/dway/priority.ErrTimeout] or the context's error.
+func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
+	if leavesPool(req) {
+		return t.direct.RoundTrip(req)
+	}
+	body := newUpload(req)
+	defer body.finish()
+	if t.closed.Load() {
+		return nil, t.wrap(net.ErrClosed)
+	}
+	if err := t.dns.await(req.Context()); err != nil {
+		return nil, err
+	}
+	request := balancer.Request{Class: t.classifier.class(req)}
+	var failure error // of the latest try
+	for range maxTries {
+		attempt, err := t.pool.Acquire(req.Context(), request)
+		if err != nil {
+			return nil, t.refusal(req, err, failure)
+		}
+		if slices.Contains(request.Tried, attempt.Decision.Upstream) { // there is no other
+			attempt.Abandon()
+			break
+		}
+		res, unsent, err := t.try(attempt, req, &body)
+		if !unsent || req.Context().Err() != nil || !body.rewind() {
+			return res, err
+		}
+		failure, request.Tried = err, append(request.Tried, attempt.Decision.Upstream)
+	}
+	return nil, failure
+}
+
+func (t *Transport) refusal(req *http.Request, err, earlier error) error {
+	if ended := req.Context().Err(); ended != nil {
+		return ended // bare, so that a url.Error can tell a timeout
+	}
+	if earlier != nil {
+		err = fmt.Errorf("%w, after: %w", err, earlier)
+	}
+	return t.wrap(t.dns.explain(err))
+}
+
+// try sends a copy of req to the attempt's server. unsent means that it failed
+// before the server could have seen any of it.
+func (t *Transport) try(attempt *exchange.Attempt, req *http.Request, body *upload) (res *http.Response, unsent bool, err error) {
+	var progress progress
+	out := req.WithContext(progress.watch(req.Context()))
+	target := *req.URL
+	target.Host = attempt.Decision.Upstream
+	out.URL, out.Host, out.Body = &target, cmp.Or(req.Host, req.URL.Host), body.lend()
+	out.Header = make(http.Header, len(req.Header)+1) // Priority may change
+	maps.Copy(out.Header, req.Header)
+
+	if res, err = attempt.RoundTrip(t.base, out); err != nil {
+		return nil, progress.unsent(err), err
+	}
+	if !t.keepReports {
+		delete(res.Header, orca.Header)
+		delete(res.Header, orca.HeaderBin)
+	}
+	if res.Request = out; len(res.Header["Location"]) > 0 {
+		res.Request = out.WithContext(context.WithValue(out.Context(), poolHostsKey{}, poolHosts{req.URL.Host, out.Host}))
+	}
+	return res, false, nil
+}
+
+// progress is how far a try has come.
+type progress struct {
+	trace              httptrace.ClientTrace
+	dialing, connected atomic.Bool
+}
+
+func (p *progress) watch(ctx context.Context) context.Context {
+	p.trace.GetConn = func(string) { p.dialing.Store(true) }
+	p.trace.GotConn = func(httptrace.GotConnInfo) { p.connected.Store(true) }
+	return httptrace.WithClientTrace(ctx, &p.trace)
+}
+
+// unsent does not go by the error alone. When a reused connection breaks, net/http
+// dials again for an idempotent request that the server may have processed. And a
+// failed TLS handshake is no dial error, though nothing was sent.
+func (p *progress) unsent(err error) bool {
+	cause, ok := errors.AsType[*net.OpError](err)
+	return !p.connected.Load() && (p.dialing.Load() || ok && cause.Op == "dial")
+}
+
+// poolHosts are the names by which a request knew the pool: in its URL, and in its
+// Host header. A redirect keeps them in its Request's context.
+type (
+	poolHosts    [2]string
+	poolHostsKey struct{}
+)
+
+// leavesPool reports whether req follows a redirect to a host other than the one
+// that its client first asked for.
+func leavesPool(req *http.Request) bool {
+	first := req
+	for first.Response != nil && first.Response.Request != nil {
+		first = first.Response.Request
+	}
+	if first == req {
+		return false
+	}
+	hosts, ok := first.Context().Value(poolHostsKey{}).(poolHosts)
+	return ok && !strings.EqualFold(req.URL.Host, hosts[0]) && !strings.EqualFold(req.URL.Host, hosts[1])
+}
