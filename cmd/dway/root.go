@@ -19,7 +19,10 @@ func newRootCommand() *cobra.Command {
 	root.SetVersionTemplate("dway {{.Version}}\n")
 	root.AddCommand(
 		newInspectCommand(),
+		newAdviseCommand(),
 		newReplayCommand(),
+		newPaperCommand(),
+		newSimulateCommand(),
 		newVersionCommand(),
 	)
 	return root

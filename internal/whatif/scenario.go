@@ -39,6 +39,8 @@ type Spec struct {
 	Service  replay.Distribution
 	WarmUp   time.Duration
 	Seed     uint64
+	// Brief makes the default number of requests suit a search, which runs them hundreds of times.
+	Brief bool
 
 	// These are for synthetic traffic.
 	Classes int
@@ -117,8 +119,9 @@ func (s *Scenario) capacity() float64 { return replay.Capacity(s.Pool.Of(s.Serve
 func (spec Spec) Generate() (*Scenario, error) {
 	s := &Scenario{Spec: spec, Source: Synthetic}
 	s.Servers, s.Load = cmp.Or(s.Servers, DefaultServers), cmp.Or(s.Load, DefaultLoad)
-	s.Requests, s.Service = cmp.Or(s.Requests, DefaultRequests), cmp.Or(s.Service, DefaultService)
+	s.Service = cmp.Or(s.Service, DefaultService)
 	s.Classes, s.MeanService = cmp.Or(s.Classes, len(s.Mix), 1), s.Service.Mean
+	s.Requests = cmp.Or(s.Requests, s.defaultRequests())
 	switch {
 	case s.Classes < 1 || s.Classes > priority.MaxClasses:
 		return nil, fmt.Errorf("there are %d classes: want 1 to %d", s.Classes, priority.MaxClasses)
@@ -154,6 +157,27 @@ func (spec Spec) Generate() (*Scenario, error) {
 		}
 	}
 	return s, s.check()
+}
+
+// A brief run has 500 requests beyond p99, and takes a tenth of a second. For a large pool
+// it is longer, to last some 100 service times.
+const leastBrief, mostBrief, briefServices, briefOfTrace = 50_000, 200_000, 100, 100_000
+
+func (s *Scenario) defaultRequests() int64 {
+	if !s.Brief {
+		return DefaultRequests
+	}
+	// What happens at a given time must fall within the run, with room to recover.
+	var latest time.Duration
+	for _, burst := range s.Bursts.Given {
+		latest = max(latest, burst.End)
+	}
+	for _, fault := range s.Faults {
+		latest = max(latest, fault.At, fault.Until)
+	}
+	perService := s.Load * s.capacity()
+	covering := 1.5 * perService * float64(latest) / float64(s.MeanService)
+	return int64(min(max(min(briefServices*perService, mostBrief), leastBrief, covering), DefaultRequests))
 }
 
 // check refuses a scenario that cannot run, and warns of one that may mislead.

@@ -42,6 +42,9 @@ func (spec Spec) Replay(ctx context.Context, t *trace.Trace) (*Scenario, error) 
 	if err := s.fit(&p); err != nil {
 		return nil, err
 	}
+	if s.Brief {
+		s.Requests = cmp.Or(s.Requests, briefOfTrace)
+	}
 	if s.Requests > 0 && s.Requests < p.count {
 		from := p.busiest(s.Requests)
 		s.notef("Of the trace's %d requests, the busiest %d in a row are replayed, from %v into it; --requests sets how many.", p.count, s.Requests, Round(from))

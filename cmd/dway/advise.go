@@ -1,0 +1,68 @@
+package main
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dwaylb/dway/internal/advise"
+)
+
+type adviseFlags struct {
+	run      runFlags
+	scenario scenarioFlags
+	target   time.Duration
+}
+
+func newAdviseCommand() *cobra.Command {
+	var f adviseFlags
+	cmd := &cobra.Command{
+		Use:   "advise [TRACE...]",
+		Short: "Search dway's options by replay, and print a Caddyfile block",
+		Long: `Search choices, view, strategy and max_in_flight for the lowest p99, of the most
+urgent class if there are several, without losing requests. Print a Caddyfile block, and
+its gain over least_conn on seeds that the search did not use.
+
+The traffic is the traces that are named (- is standard input), or else Poisson
+arrivals. The table format is a valid Caddyfile: all but the block is comments.`,
+		Example: `  dway advise access.log --servers 24 --workers 4 --balancers 8 > Caddyfile
+  dway advise --balancers 16 --load 0.95 --target-p99 200ms`,
+		RunE: f.advise,
+	}
+	f.scenario.spec.Brief = true
+	f.scenario.add(cmd, "the `NUMBER` of requests in each run (default 50000 or more, or a trace's busiest 100000)")
+	cmd.Flags().DurationVar(&f.target, "target-p99", 0, "also find the fewest servers that meet this p99 under each policy")
+	f.run.add(cmd)
+	f.scenario.reading.add(cmd)
+	cmd.Flags().SortFlags = false
+	return cmd
+}
+
+func (f *adviseFlags) advise(cmd *cobra.Command, paths []string) error {
+	if cmd.Flags().Changed("target-p99") && f.target <= 0 {
+		return usagef("--target-p99 is %v; give a positive duration, such as 250ms", f.target)
+	}
+	if err := checkWritable(f.run.html); err != nil {
+		return err
+	}
+	scenario, release, err := f.scenario.open(cmd, paths, f.run.seed)
+	if err != nil {
+		return err
+	}
+	defer release()
+	reading := f.scenario.reading.options
+	question := advise.Question{Scenario: scenario, TargetP99: f.target, ClassPaths: reading.ClassPaths, ClassFromPriority: reading.ClassFromPriority}
+
+	bar := newProgress(cmd, "searching", int64(question.Steps()))
+	question.Progress = func() { bar.add(1) }
+	advice, err := advise.Advise(cmd.Context(), question)
+	bar.close()
+	if err != nil {
+		return err
+	}
+	if err := advice.Write(cmd.OutOrStdout(), f.run.format); err != nil {
+		return fmt.Errorf("writing the advice: %w", err)
+	}
+	return writeFile(f.run.html, advice.WriteHTML)
+}
