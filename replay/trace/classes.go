@@ -1,10 +1,10 @@
 package trace
 
 import (
+	"net/http"
 	"strings"
 
-	"github.com/dunglas/httpsfv"
-
+	"github.com/dwaylb/dway/internal/urgency"
 	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/replay/trace/internal/logformat"
 	"github.com/dwaylb/dway/replay/trace/internal/stamp"
@@ -104,16 +104,11 @@ func (b *labeller) parse(value string) label {
 	return urgencyLabel(value, unusable)
 }
 
-// urgencyLabel reads a Priority header as RFC 9218 asks: anything but an integer u
-// from 0 to 7 is ignored.
+// urgencyLabel reads a Priority header as the proxy does. With a class for each
+// urgency, the class is the urgency.
 func urgencyLabel(header string, otherwise label) label {
-	dictionary, err := httpsfv.UnmarshalDictionary([]string{header})
-	if err != nil {
-		return otherwise
-	}
-	member, _ := dictionary.Get("u")
-	item, _ := member.(httpsfv.Item)
-	if u, ok := item.Value.(int64); ok && 0 <= u && u < priority.MaxClasses {
+	const none = priority.MaxClasses
+	if u := urgency.Class(http.Header{"Priority": {header}}, priority.MaxClasses, none); u != none {
 		return firstUrgency + label(u)
 	}
 	return otherwise

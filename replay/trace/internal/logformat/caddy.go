@@ -110,7 +110,7 @@ func (e *caddyEntry) fate() Fate {
 
 // splitConsole reads the time, level, logger and message that precede the fields.
 func (c *caddy) splitConsole(prefix string, entry *caddyEntry, r *Record) {
-	prefix = strings.ReplaceAll(prefix, "#011", "\t") // as rsyslog writes a tab
+	prefix = strings.ReplaceAll(strings.TrimLeft(prefix, "\t"), "#011", "\t") // as rsyslog writes a tab
 	when, rest, tabbed := strings.Cut(prefix, "\t")
 	if !tabbed { // a copy from a terminal has spaces in their place
 		logger := strings.Index(prefix, " http.log.")

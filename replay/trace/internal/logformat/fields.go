@@ -25,16 +25,13 @@ func (s *scanner) next() (f field, ok bool) {
 	if s.rest[0] == '"' {
 		return field{s.quoted(), true}, true
 	}
-	for i := range len(s.rest) {
+	for i := 0; i < len(s.rest); i++ {
 		switch {
 		case isSpace(s.rest[i]):
 			f.text, s.rest = s.rest[:i], s.rest[i:]
 			return f, true
 		case s.rest[i] == '"' && s.rest[i-1] == '=': // key="a value"
-			whole := s.rest
-			s.rest = s.rest[i:]
-			s.quoted()
-			return field{text: whole[:len(whole)-len(s.rest)]}, true
+			i += 1 + strings.IndexByte(s.rest[i+1:], '"')
 		}
 	}
 	f.text, s.rest = s.rest, ""

@@ -103,6 +103,9 @@ func detectTable(lines []Line, l *Layout) error {
 				continue
 			}
 			found, err := findColumns(names, &l.hints)
+			if isInteger(l.hints.Time) && (!found.has(roleTime) || strings.ContainsAny(found.name(roleTime), "0123456789")) {
+				continue // a row, of a table with no header
+			}
 			fits := i+1 < len(lines) && len(splitRow(lines[i+1].Text, delimiter)) == len(names)
 			points := 4 * maxFields * found.found()
 			if fits && len(names) > 1 {

@@ -28,12 +28,18 @@ type Block struct {
 }
 
 // Lines yields each line that is not blank, with its number. Space, byte-order
-// marks (files get joined) and zeros (logs get truncated in place) are trimmed.
+// marks (files get joined) and zeros (logs get truncated in place) are trimmed, but
+// not leading tabs, which are empty cells.
 func (b Block) Lines() iter.Seq2[int64, string] {
 	return func(yield func(int64, string) bool) {
 		number := b.Line
 		for line := range strings.Lines(b.Text) {
-			if line = Trim(line); line != "" && !yield(number, line) {
+			text := Trim(line)
+			if text != "" && line[0] != text[0] {
+				margin := line[:strings.Index(line, text)]
+				text = strings.Repeat("\t", strings.Count(margin, "\t")) + text
+			}
+			if text != "" && !yield(number, text) {
 				return
 			}
 			number++

@@ -46,8 +46,7 @@ func isJSONDocument(head []byte) bool {
 	if rest, ok := strings.CutPrefix(text, "["); ok {
 		return strings.HasPrefix(Trim(rest), "{")
 	}
-	first, _, _ := strings.Cut(text, "\n")
-	return Trim(first) == "{"
+	return strings.HasPrefix(text, "{\n") || strings.HasPrefix(text, "{\r")
 }
 
 // objectLines rewrites a JSON document so that each outermost object is a line.

@@ -32,7 +32,7 @@ func (c *Clock) parseDate(s string) (Time, error) {
 			ok = d.scanNumber(before)
 		case isLetter(next):
 			ok = d.scanWord()
-		case d.timed && (next == '+' || next == '-' && before != '-' && d.complete()):
+		case d.timed && (next == '+' || next == '-' && (before == ' ' || d.complete())):
 			ok = d.scanOffset()
 		case next >= 0x80 || strings.IndexByte(" -/.,:_()[]'@", next) >= 0: // 0x80: odd spaces, and 年月日
 			d.dotted = d.dotted || next == '.' && d.count == 1 && !d.timed
@@ -184,10 +184,8 @@ func (c *Clock) resolve(d *date) (Time, error) {
 	if err != nil {
 		return Time{}, err
 	}
-	if year < 69 {
-		year += 2000
-	} else if year < 100 {
-		year += 1900
+	if max(d.digits[0], d.digits[1], d.digits[2]) <= 2 {
+		year = 1969 + (year+31)%100 // as POSIX has it
 	}
 	if month < 1 || month > 12 || day < 1 || day > 28 && time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC).Day() != day {
 		return Time{}, ErrSyntax

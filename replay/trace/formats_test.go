@@ -1,0 +1,153 @@
+package trace_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/dwaylb/dway/replay/trace"
+)
+
+// Each sample holds the same two requests: one at 12:00:00.100 UTC for 400 ms, and
+// one 1.25 s later for 20 ms.
+var (
+	sampleStart    = time.Date(2024, time.March, 25, 12, 0, 0, 100e6, time.UTC)
+	sampleRequests = []trace.Request{request(0, 400*ms), request(1250*ms, 20*ms)}
+)
+
+func both(form string, first, second []any) string {
+	return lines(fmt.Sprintf(form, first...), fmt.Sprintf(form, second...))
+}
+
+var (
+	startsAndMillis = [2][]any{{"00.100", "400"}, {"01.350", "20"}}
+	endsAndSeconds  = [2][]any{{"00.500", "0.400"}, {"01.370", "0.020"}}
+)
+
+func started(form string) string { return both(form, startsAndMillis[0], startsAndMillis[1]) }
+func ended(form string) string   { return both(form, endsAndSeconds[0], endsAndSeconds[1]) }
+
+// logSamples are line formats, by the name of the format and then of the dialect.
+var logSamples = map[string]string{
+	"caddy/seconds": lines(caddyLine("1711368000.5", "0.4", "/", ""), caddyLine("1711368001.37", "2e-2", "/", "")),
+	"caddy/millis":  lines(caddyLine("1711368000500.0", "400", "/", ""), caddyLine("1711368001370", "20", "/", "")),
+	"caddy/nanos":   lines(caddyLine("1711368000500000000", "400000000", "/", ""), caddyLine("1711368001370000000", "20000000", "/", "")),
+	"caddy/strings": lines(caddyLine(`"2024-03-25T13:00:00.500+0100"`, `"400ms"`, "/", ""), caddyLine("1711368001.37", `"20000µs"`, "/", "")),
+	"caddy-console/default": ended("2024/03/25 12:00:%s\t\x1b[34mINFO\x1b[0m\thttp.log.access.log0\thandled request\t" +
+		`{"request": {"method": "GET", "uri": "/"}, "duration": %s, "status": 200}`),
+	"caddy-console/rsyslog":  ended(`2024/03/25 12:00:%s#011INFO#011http.log.access#011handled request#011{"request": {}, "duration": %s, "status": 200}`),
+	"caddy-console/terminal": ended(`2024/03/25 12:00:%s   INFO    http.log.access handled request {"request": {}, "duration": %s, "status": 200}`),
+
+	"combined/nginx":   ended(`::1 - bob [2024-03-25T12:00:%sZ] "GET / HTTP/1.1" 200 5 "-" "a \x22b\x22 1.000" 107 1711368000.500 %s 0.001 .`),
+	"combined/keys":    ended(`::1 - - [2024-03-25T12:00:%sZ] "GET / HTTP/1.1" 200 5 "-" "-" uct="0.001" rt=%s urt="0.001, 0.002"`),
+	"combined/ingress": ended(`::1 - - [2024-03-25T12:00:%sZ] "GET / HTTP/2.0" 200 5 "-" "-" 31 %s [web-80] [] 10.0.0.1:80 5 0.001 200 4f2a`),
+	"combined/apache":  started(`::1 - - [25/Mar/2024:13:00:%s +0100] "GET /\"q\" HTTP/1.1" 200 - %s000`),
+	"combined/T-and-D": started(`::1 - - [25/Mar/2024:13:00:%s +0100] "GET / HTTP/1.1" 200 5 "-" "a \" b" 0/%s000`),
+	"combined/traefik": started(`::1 - - [25/Mar/2024:12:00:%s +0000] "GET / HTTP/1.1" 200 5 "-" "-" 7 "web@docker" "http://10.0.0.1" %sms`),
+
+	"haproxy/http": started(`[::1]:3317 [25/Mar/2024:12:00:%s] in~ web/s1 0/0/1/9/%s 200 2750 - - ---- 1/1/1/1/0 0/0 {a [b]} "GET https://x/ HTTP/2.0"`),
+	"envoy/text":   started(`[2024-03-25T12:00:%sZ] "GET / HTTP/2" 200 - 154 0 %s 9 "10.0.0.2" "a"b" "id" "shop" "10.0.0.1:80"`),
+	"envoy/istio": started(`[2024-03-25T12:00:%sZ] "GET / HTTP/1.1" 418 - via_upstream - "-" 0 135 %s - "-" "curl" "id" "shop:80" "10.0.0.1:80" ` +
+		`outbound|80||shop 10.0.0.2:1 10.0.0.3:80 10.0.0.2:2 - default`),
+	"envoy-json/istio": started(`{"duration":%[2]s,"start_time":"2024-03-25T12:00:%[1]sZ","response_code":200,"upstream_host":"10.0.0.1:80","protocol":"HTTP/2"}`),
+	"alb/application": both(`https 2024-03-25T12:00:09.000000Z app/lb/50dc 192.0.2.1:2817 10.0.0.1:80 0.001 %s 0.001 200 200 0 57 "GET https://x:443/ HTTP/1.1" `+
+		`"curl 8" AES TLSv1.2 arn:tg "Root=1" "x" "arn:cert" 1 2024-03-25T12:00:%s000Z "forward" "-" "-"`, []any{"0.398", "00.100"}, []any{"0.018", "01.350"}),
+	"alb/classic": both(`2024-03-25T12:00:%s000Z lb 192.0.2.1:2817 10.0.0.1:80 0.000 %s 0.000 200 200 0 29 "GET http://x:80/ HTTP/1.1" "curl" - -`,
+		[]any{"00.100", "0.4"}, []any{"01.350", "0.02"}),
+
+	"jsonl/nested":  started(`{"@timestamp":"2024-03-25T12:00:%sZ","http":{"latencyMs":%s}}`),
+	"jsonl/nginx":   ended(`{"time_iso8601":"2024-03-25T12:00:%sZ","request_time":"%s","agent":"\x22",}`),
+	"jsonl/traefik": started(`{"StartUTC":"2024-03-25T12:00:%sZ","Duration":%s000000,"DownstreamStatus":200,"level":"info","msg":"","time":"2024-03-25T12:00:09Z"}`),
+}
+
+var tableSamples = map[string]string{
+	"csv/plain":         "timestamp,duration_ms\n" + started("2024-03-25 12:00:%s,%s"),
+	"csv/title":         "Requests, by time\nDate:,25 March\n\n,,\nTime,Latency (ms),Note\n" + started(`2024-03-25 12:00:%s, %s,"a,`+"\n"+`b"`) + ",,\n",
+	"csv/semicolons":    "sep=;\nStart Time;Duration [s]\n25.03.2024 12:00:00,1;0,4\n25.03.2024 12:00:01,35;0,02\n",
+	"csv/quoted commas": "ts,duration_s\n\"1711368000,1\",\"0,4\"\n\"1711368001,35\",\"0,02\"\n",
+	"csv/date and time": "Date,Time,Elapsed\n" + started("3/25/2024,12:00:%s PM,%s ms"),
+	"csv/start and end": "start,end\n1711368000100,1711368000500\n1711368001350,1711368001370\n",
+	"csv/end only":      "finished_at,duration_seconds\n" + ended("2024-03-25T12:00:%sZ,%s"),
+	"tsv/index":         "\tarrival\tservice_time_ms\tagent\n" + started("0\t2024-03-25T12:00:%sZ\t%s\t5\" tablet"),
+	"jsonl/array":       `[{"start":1711368000.1,"duration_ms":400,"x":"}\"{"},{"start":1711368001.35,"duration_ms":20}]`,
+	"jsonl/indented":    "{\n  \"start\": 1711368000.1,\n  \"duration_ms\": 400\n}\n{\n  \"start\": 1711368001.35,\n  \"duration_ms\": 20\n}\n",
+}
+
+func checkSample(t *testing.T, name, text string) {
+	t.Helper()
+	s, requests := read(t, trace.Options{Strict: true}, text)
+	if format, _, _ := strings.Cut(name, "/"); s.Format != format || !s.Start.Equal(sampleStart) || s.MeanDuration != 210*ms {
+		t.Errorf("format %s, start %v, mean duration %v", s.Format, s.Start, s.MeanDuration)
+	}
+	wantRequests(t, requests, sampleRequests...)
+}
+
+func TestFormatsAreDetected(t *testing.T) {
+	for _, samples := range []map[string]string{logSamples, tableSamples} {
+		for name, text := range samples {
+			t.Run(name, func(t *testing.T) { checkSample(t, name, text) })
+		}
+	}
+}
+
+func TestADetectedFormatCanBeNamed(t *testing.T) {
+	for _, samples := range []map[string]string{logSamples, tableSamples} {
+		for name, text := range samples {
+			t.Run(name, func(t *testing.T) {
+				format, _, _ := strings.Cut(name, "/")
+				_, requests := read(t, trace.Options{Format: format}, text)
+				wantRequests(t, requests, sampleRequests...)
+			})
+		}
+	}
+}
+
+func TestTokensGiveServiceTimes(t *testing.T) {
+	for format, text := range map[string]string{
+		"azure-llm": "TIMESTAMP,ContextTokens,GeneratedTokens\r\n2023-11-16 18:17:03.9799600,\"4,000\",10\r\n2023-11-16 18:17:06.9799600,500,100",
+		"mooncake":  lines(`{"timestamp": 0, "input_length": 4000, "output_length": 10}`, `{"timestamp": 3000, "input_length": 500, "output_length": 100}`),
+		"burstgpt":  "Timestamp,Model,Request tokens,Response tokens,Total tokens,Log Type\n5.5,GPT-4,4000,10,4010,API log\n8.5,GPT-4,500,100,600,API log\n",
+	} {
+		s, requests := read(t, trace.Options{}, text)
+		if s.Format != format || s.Timed != 0 || s.Replayed.Service != trace.ServiceTokens {
+			t.Errorf("%s: %+v", format, s)
+		}
+		wantRequests(t, requests, request(0, 600*ms), request(3*time.Second, 2050*ms))
+		wantNote(t, s, "100µs for each input token plus 20ms")
+
+		_, requests = read(t, trace.Options{OutputTokenTime: ms}, text)
+		wantRequests(t, requests, request(0, 10*ms), request(3*time.Second, 100*ms))
+	}
+}
+
+func TestOptionsSettleWhatCannotBeDetected(t *testing.T) {
+	berlin := time.FixedZone("", 3600)
+	for text, options := range map[string]trace.Options{
+		"sent,spent\n100,400\n1350,20\n":                                             {TimeColumn: "Sent", TimeUnit: ms, DurationColumn: "spent", DurationUnit: ms},
+		"a;0,1;400\nb;1,35;20\n":                                                     {TimeColumn: "2", TimeUnit: time.Second, DurationColumn: "3", DurationUnit: ms},
+		"time_s,took_ms\n0.5,400\n1.37,20\n":                                         {Stamped: "end"},
+		"start_ms,took_ms\n100,400\n\"1,350\",20\n":                                  {DecimalMark: "point"},
+		"start,took_ms\n" + started("01/02/24 12:00:%s,%s"):                          {DateOrder: "mdy"},
+		"start,took_ms\n" + started("1 Feb 24 2:00:%s CET,%s"):                       {TimeZone: berlin},
+		"start,took_ms\n" + started("Feb 1 12h00m%s,%s"):                             {TimeLayout: "Jan 2 15h04m05.000"},
+		started(`::1 - - [2024-03-25T12:00:%sZ] "GET / HTTP/1.1" 200 5 77 %s`):       {DurationColumn: "2", DurationUnit: ms},
+		started(`::1 - - [2024-03-25T12:00:%sZ] "GET / HTTP/1.1" 200 5 0.%03[2]s`):   {Format: "apache"},
+		strings.ReplaceAll(logSamples["caddy/seconds"], `"ts"`, `"when"`):            {TimeColumn: "when"},
+		ended(caddyLine(`"2024-03-25T12:00:%sZ"`, "9.5", "/", `,"upstream_sec":%s`)): {DurationColumn: "upstream_sec"},
+	} {
+		t.Run("", func(t *testing.T) {
+			_, requests := read(t, options, text)
+			wantRequests(t, requests, sampleRequests...)
+		})
+	}
+}
+
+func TestNanosecondsShowOnAReusedConnection(t *testing.T) {
+	line := func(ts string) string {
+		return strings.Replace(caddyLine(ts, "25000", "/", ""), `"method"`, `"proto":"HTTP/1.1","remote_port":"5","method"`, 1)
+	}
+	if s, _ := read(t, trace.Options{}, lines(line("1711368000.1"), line("1711368000.2"))); s.MeanDuration != 25*time.Microsecond {
+		t.Errorf("mean duration %v", s.MeanDuration)
+	}
+}

@@ -1,0 +1,82 @@
+package logformat
+
+import (
+	"fmt"
+	"testing"
+	"time"
+)
+
+func Example() {
+	line := `::1 - - [25/Mar/2024:13:00:00 +0100] "GET /a HTTP/1.1" 200 5 "-" "curl" 0.250`
+	layout, _ := Detect([]Line{{1, line}}, Hints{})
+	var r Record
+	err := layout.Line(line, &r)
+	fmt.Println(layout.Name, r.Path, r.Duration, r.AtEnd, err)
+	// Output: combined /a 250ms true <nil>
+}
+
+// fuzzFormat gives any line to the parser that the seed's last line is detected as,
+// and then to detection in that line's place.
+func fuzzFormat(f *testing.F, name string, seed ...string) {
+	var lines []Line
+	for i, text := range seed {
+		lines = append(lines, Line{int64(i + 1), text})
+	}
+	hints := Hints{WantPath: true, WantPriority: true}
+	layout, err := Detect(lines, hints)
+	if err != nil || layout.Name != name {
+		f.Fatalf("got %+v, %v", layout, err)
+	}
+	f.Add(seed[len(seed)-1])
+	f.Fuzz(func(t *testing.T, line string) {
+		var r Record
+		var err error
+		if layout.Table != nil {
+			err = layout.Row(splitRow(line, layout.Table.delimiter), &r)
+		} else {
+			err = layout.Line(line, &r)
+		}
+		if err == nil && (r.Stamp.Nanos < 0 || r.Wait < 0 || r.Wait > r.Duration || r.Duration > time.Duration(MaxDuration) || r.Input < 0) {
+			t.Errorf("got %+v", r)
+		}
+		lines[len(lines)-1].Text = line
+		if l, err := Detect(lines, hints); err == nil && l == nil {
+			t.Error("neither a layout nor an error")
+		}
+	})
+}
+
+const caddyFields = `"request":{"method":"GET","uri":"/","headers":{"Priority":["u=1"]}},"duration":0.4,"status":502,` +
+	`"resp_headers":{"Server":["Caddy"]},"dway_class":1,"dway_wait_ms":3}`
+
+func FuzzCaddy(f *testing.F) {
+	fuzzFormat(f, "caddy", `{"ts":1711368000.5,"logger":"http.log.access",`+caddyFields)
+}
+
+func FuzzCaddyConsole(f *testing.F) {
+	fuzzFormat(f, "caddy-console", "2024/03/25 12:00:00.500\tINFO\thttp.log.access\thandled request\t{"+caddyFields)
+}
+
+func FuzzCombined(f *testing.F) {
+	fuzzFormat(f, "combined", `::1 - - [25/Mar/2024:13:00:00 +0100] "GET /a HTTP/1.1" 200 5 "-" "a \" b" 0/1234 urt="0.1, 0.2"`)
+}
+
+func FuzzHAProxy(f *testing.F) {
+	fuzzFormat(f, "haproxy", `h[1]: a:1 [25/Mar/2024:12:00:00.100] in web/s1 5/10/1/9/+400 200 1 - - ---- 1/1/1/1/0 0/0 "GET / HTTP/1.1"`)
+}
+
+func FuzzEnvoy(f *testing.F) {
+	fuzzFormat(f, "envoy", `[2024-03-25T12:00:00.100Z] "GET / HTTP/2" 200 - via - "-" 154 0 226 9 "-" "curl" "id" "shop" "10.0.0.1:80"`)
+}
+
+func FuzzALB(f *testing.F) {
+	fuzzFormat(f, "alb", `h2 2024-03-25T12:00:09.000000Z app/lb/5 a:1 b:2 0.001 -1 -1 504 - 0 57 "GET https://x/ HTTP/2.0" "curl" - - tg "-" "-" "-" 1 2024-03-25T12:00:00.100000Z`)
+}
+
+func FuzzJSONLines(f *testing.F) {
+	fuzzFormat(f, "jsonl", `{"log":"{\"start\":1711368000.5,\"http\":{\"took_ms\":4},\"input_tokens\":3}","stream":"stdout"}`)
+}
+
+func FuzzTable(f *testing.F) {
+	fuzzFormat(f, "csv", "start;end;input tokens;class", `25.03.2024 12:00:00,1;25.03.2024 12:00:01;"1.234";2`)
+}
