@@ -1,0 +1,130 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dwaylb/dway/internal/output"
+	"github.com/dwaylb/dway/internal/paper/jump"
+	"github.com/dwaylb/dway/internal/paper/present"
+	"github.com/dwaylb/dway/internal/paper/study"
+	"github.com/dwaylb/dway/internal/report"
+)
+
+type paperFlags struct {
+	runFlags
+	options study.Options
+	figures string
+}
+
+func newPaperCommand() *cobra.Command {
+	var f paperFlags
+	cmd := &cobra.Command{
+		Use:   "paper",
+		Short: "Rerun the paper's tables and figures beside its values",
+		Long: `Rerun "Balanced allocation: considerations from large scale service environments",
+by Diwan, Raghavan and Upfal, with each choice made by the code that serves Caddy.
+
+The whole paper takes many minutes. Ctrl-C stops it and prints what has finished.`,
+		Example: "  dway paper --table baseline\n  dway paper --runs 2 --html paper.html",
+		Args:    cobra.NoArgs,
+		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+	}
+	flags, o := cmd.Flags(), &f.options
+	flags.SortFlags = false
+	flags.StringSliceVar(&o.Tables, "table", nil, "only this `NAME`, or a list: "+strings.Join(study.Tables(), ", "))
+	flags.Float64SliceVar(&o.Loads, "load", nil, "only this `load`: 0.95, or the appendix's 0.75")
+	flags.IntVar(&o.Runs, "runs", study.PaperRuns, "runs to average in each cell")
+	flags.Int64Var(&o.Jumps, "jumps", jump.Paper().Jumps, "length of a run")
+	f.add(cmd)
+	flags.StringVar(&f.figures, "figures", "", "also write each figure as an SVG file in `DIR`")
+	return cmd
+}
+
+// ownColumns are the tables that cannot share a CSV file with the paper's cells.
+var ownColumns = map[string]func(*study.Results) output.Table{
+	study.Recovery:   func(r *study.Results) output.Table { return present.RecoveryTable(r.Recovery) },
+	study.Crossovers: func(r *study.Results) output.Table { return present.CrossoverTable(r.Crossovers) },
+	study.Theory:     func(r *study.Results) output.Table { return present.TheoryTable(r.Theory) },
+}
+
+func hasOwnColumns(table string) bool { return ownColumns[table] != nil }
+
+// complete fills in the options that flags left open, and checks them.
+func (f *paperFlags) complete() error {
+	o := &f.options
+	o.Seed, o.Figures = f.seed, f.html != "" || f.figures != ""
+	if i := slices.IndexFunc(o.Tables, hasOwnColumns); i >= 0 && len(o.Tables) > 1 && f.format == output.CSV {
+		return fmt.Errorf("%s has columns of its own, so in CSV it must be the only --table", o.Tables[i])
+	}
+	if o.Tables == nil {
+		if o.Tables = study.Tables(); f.format == output.CSV && !o.Figures {
+			o.Tables = slices.DeleteFunc(o.Tables, hasOwnColumns) // nothing would show them
+		}
+	}
+	if o.Loads == nil {
+		o.Loads = []float64{study.MainLoad, study.AppendixLoad}
+	}
+	return o.Validate()
+}
+
+func (f *paperFlags) run(cmd *cobra.Command) error {
+	if err := f.complete(); err != nil {
+		return usageError{err}
+	}
+	if f.figures != "" {
+		if err := os.MkdirAll(f.figures, 0o777); err != nil {
+			return fmt.Errorf("--figures: %w", err)
+		}
+		if err := checkWritable(f.figurePath(study.BaselineFigure)); err != nil {
+			return err
+		}
+	}
+	if err := checkWritable(f.html); err != nil {
+		return err
+	}
+	for _, caveat := range present.Caveats(f.options.Runs, f.options.Jumps) {
+		warn(cmd, caveat)
+	}
+	bar := newProgress(cmd, "simulating", f.options.Work())
+	results, err := f.options.Run(cmd.Context(), bar.add)
+	bar.close()
+	page := present.PaperPage(results)
+	return errors.Join(err, f.print(cmd.OutOrStdout(), results, page), writeFile(f.html, page.WriteHTML), f.writeFigures(results))
+}
+
+func (f *paperFlags) print(w io.Writer, results *study.Results, page report.Page) error {
+	switch tables := f.options.Tables; {
+	case f.format == output.JSON:
+		return output.WriteJSON(w, results)
+	case f.format == output.CSV && len(tables) == 1 && hasOwnColumns(tables[0]):
+		return ownColumns[tables[0]](results).WriteCSV(w)
+	case f.format == output.CSV:
+		return present.CellsCSV(results.Cells()).WriteCSV(w)
+	}
+	// A terminal shows the end, so the summary goes there.
+	return present.WriteText(w, slices.Concat(page.Sections[1:], page.Sections[:1]))
+}
+
+func (f *paperFlags) figurePath(name string) string {
+	return filepath.Join(f.figures, "paper-"+name+".svg")
+}
+
+func (f *paperFlags) writeFigures(results *study.Results) error {
+	if f.figures == "" {
+		return nil
+	}
+	for _, figure := range present.Figures(results) {
+		if err := writeFile(f.figurePath(figure.Name), func(w io.Writer) error { return report.WriteSVG(w, figure.Chart) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}

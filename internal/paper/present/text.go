@@ -1,0 +1,80 @@
+// Package present turns the results of the paper's model into tables, charts and
+// prose, for a terminal and for a web page.
+package present
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"strings"
+
+	"golang.org/x/text/language"
+	"golang.org/x/text/message"
+
+	"github.com/dwaylb/dway/internal/output"
+	"github.com/dwaylb/dway/internal/report"
+)
+
+const textWidth = 96
+
+// WriteText writes the sections of a page for a terminal, without their figures.
+func WriteText(w io.Writer, sections []report.Section) error {
+	var text strings.Builder
+	for _, section := range sections {
+		fmt.Fprintf(&text, "%s\n%s\n\n", section.Title, strings.Repeat("=", len(section.Title)))
+		for _, block := range section.Blocks {
+			switch block := block.(type) {
+			case report.Prose:
+				text.WriteString(wrapped(string(block), "") + "\n")
+			case report.Note:
+				text.WriteString(wrapped(string(block), "") + "\n")
+			case report.List:
+				for _, item := range block {
+					text.WriteString(wrapped("- "+item, "  "))
+				}
+				text.WriteString("\n")
+			case report.Table:
+				text.WriteString(block.Caption + "\n")
+				if err := block.WriteAligned(&text); err != nil {
+					return err
+				}
+				text.WriteString("\n")
+			}
+		}
+	}
+	_, err := io.WriteString(w, strings.TrimSuffix(text.String(), "\n"))
+	return err
+}
+
+func wrapped(paragraph, indent string) string {
+	var lines []string
+	for word := range strings.FieldsSeq(paragraph) {
+		switch last := len(lines) - 1; {
+		case last < 0:
+			lines = append(lines, word)
+		case len(lines[last])+len(word) >= textWidth:
+			lines = append(lines, indent+word)
+		default:
+			lines[last] += " " + word
+		}
+	}
+	return strings.Join(lines, "\n") + "\n"
+}
+
+// sentence is fmt.Sprintf with commas in large numbers.
+var sentence = message.NewPrinter(language.English).Sprintf
+
+// optional is a cell that is empty for nil.
+func optional(x *float64, decimals int) output.Cell {
+	if x == nil {
+		return output.Float(math.NaN(), decimals)
+	}
+	return output.Float(*x, decimals)
+}
+
+func classCell(class *int) output.Cell {
+	if class == nil {
+		return output.Cell{}
+	}
+	return output.Int(*class)
+}
