@@ -36,7 +36,7 @@ func New(scenario *whatif.Scenario, outcomes []whatif.Outcome, interrupted bool)
 	return c, overloaded
 }
 
-// option is something in which runs of dway can differ.
+// option is something in which runs of dway can differ. Its value is empty where it is off.
 type option struct {
 	name  string
 	value func(*whatif.Outcome) string
@@ -46,7 +46,12 @@ var options = []option{
 	{"choices", func(o *whatif.Outcome) string { return FormatChoices(o.Config.Options.Choices) }},
 	{"view", func(o *whatif.Outcome) string { return o.Config.Options.View.String() }},
 	{"strategy", func(o *whatif.Outcome) string { return o.Config.Options.Strategy.String() }},
-	{"max_in_flight", func(o *whatif.Outcome) string { return strconv.Itoa(o.Config.Options.MaxInFlight) }},
+	{"max_in_flight", func(o *whatif.Outcome) string {
+		if o.Config.Options.MaxInFlight == 0 {
+			return ""
+		}
+		return strconv.Itoa(o.Config.Options.MaxInFlight)
+	}},
 }
 
 // FormatChoices writes d as the --choices flag takes it.
@@ -64,7 +69,7 @@ func (c Comparison) label(o *whatif.Outcome) string {
 		return label
 	}
 	for _, option := range options {
-		if slices.ContainsFunc(c.Outcomes, func(other whatif.Outcome) bool {
+		if option.value(o) != "" && slices.ContainsFunc(c.Outcomes, func(other whatif.Outcome) bool {
 			return other.Config.Policy == replay.Dway && option.value(&other) != option.value(o)
 		}) {
 			label += " " + option.name + "=" + option.value(o)

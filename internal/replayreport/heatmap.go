@@ -6,37 +6,48 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/dwaylb/dway/internal/output"
 	"github.com/dwaylb/dway/internal/report"
 	"github.com/dwaylb/dway/replay"
 )
 
-// As many columns as fit a chart, and rows and maps as fit a screen or two.
-const heatColumns, heatRows, mostHeatMaps = 8, 24, 8
+const (
+	// As many rows and maps as fit a screen or two.
+	heatRows, mostHeatMaps = 24, 8
+	// As many columns as fit a chart: fewer if a value is below smallDepth, and so has more digits.
+	heatColumns, wideHeatColumns, smallDepth = 8, 6, 0.1
+)
 
 func (c Comparison) heatMaps() (figures report.Figures) {
-	clock := c.clock()
+	if figures, narrow := c.heatMapsOf(heatColumns); narrow {
+		return figures
+	}
+	figures, _ = c.heatMapsOf(wideHeatColumns)
+	return figures
+}
+
+// heatMapsOf draws each run in so many columns, and reports whether all values are narrow.
+func (c Comparison) heatMapsOf(columns int) (figures report.Figures, narrow bool) {
+	clock, narrow := c.clock(), true
 	for label, o := range c.runs {
 		if len(figures) == mostHeatMaps {
 			break
 		}
-		chart := report.HeatMap{Title: "Average depth by server: " + label, XLabel: "from (" + clock.name + ")", YLabel: "server"}
-		var columns [][]replay.Step
-		for i, n := 0, min(heatColumns, len(o.Timeline)); i < n; i++ {
-			steps := o.Timeline[i*len(o.Timeline)/n : (i+1)*len(o.Timeline)/n]
-			columns = append(columns, steps)
-			chart.Columns = append(chart.Columns, strconv.FormatFloat(clock.of(steps[0].Start), 'f', decimalsFor(clock.of(o.Span), 2), 64))
-		}
 		shown := shownServers(o.Servers)
+		chart := report.HeatMap{
+			Title: "Average depth by server: " + label, XLabel: "from (" + clock.name + ")", YLabel: "server",
+			Values: make([][]float64, len(shown)),
+		}
 		for _, server := range shown {
-			row := make([]float64, len(columns))
-			for i, steps := range columns {
-				for _, step := range steps {
-					row[i] += float64(step.Depths[server]) / float64(len(steps))
-				}
-				row[i] = output.Round(row[i], 2)
+			chart.Rows = append(chart.Rows, strconv.Itoa(server+1))
+		}
+		for i, n := 0, min(columns, len(o.Timeline)); i < n; i++ {
+			steps := o.Timeline[i*len(o.Timeline)/n : (i+1)*len(o.Timeline)/n]
+			chart.Columns = append(chart.Columns, strconv.FormatFloat(clock.of(steps[0].Start), 'f', decimalsFor(clock.of(o.Span), 2), 64))
+			for row, server := range shown {
+				depth := averageDepth(steps, server)
+				chart.Values[row] = append(chart.Values[row], depth)
+				narrow = narrow && (depth == 0 || depth >= smallDepth)
 			}
-			chart.Rows, chart.Values = append(chart.Rows, strconv.Itoa(server+1)), append(chart.Values, row)
 		}
 		figure := report.Figure{Chart: chart, Caption: "Each map is shaded from its own lowest value to its highest."}
 		if len(shown) < len(o.Servers) {
@@ -44,7 +55,18 @@ func (c Comparison) heatMaps() (figures report.Figures) {
 		}
 		figures = append(figures, figure)
 	}
-	return figures
+	return figures, narrow
+}
+
+// averageDepth is 0 for a server that is idle over 99% of the time.
+func averageDepth(steps []replay.Step, server int) (depth float64) {
+	for _, step := range steps {
+		depth += float64(step.Depths[server]) / float64(len(steps))
+	}
+	if depth < smallDepth/10 {
+		return 0
+	}
+	return depth
 }
 
 // shownServers returns all servers, or in a large pool a selection spaced evenly by depth.

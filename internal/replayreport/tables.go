@@ -35,17 +35,33 @@ func (c Comparison) Write(w io.Writer, format output.Format) error {
 	return err
 }
 
+type lossColumn struct {
+	name  string
+	count func(replay.Stats) int64
+}
+
+var lossColumns = []lossColumn{
+	{"errors", func(s replay.Stats) int64 { return s.Errors }},
+	{"shed", func(s replay.Stats) int64 { return s.Shed }},
+	{"timed out", func(s replay.Stats) int64 { return s.TimedOut }},
+}
+
 // summary has a row for each run, and one for each of its classes if there are several.
 func (c Comparison) summary() output.Table {
 	byClass := c.Scenario.Classes > 1
-	anyLost := slices.ContainsFunc(c.Outcomes, func(o whatif.Outcome) bool { return o.Lost() > 0 || o.Config.Options.MaxInFlight > 0 })
+	losses := slices.DeleteFunc(slices.Clone(lossColumns), func(column lossColumn) bool {
+		return !slices.ContainsFunc(c.Outcomes, func(o whatif.Outcome) bool {
+			// Where there is a queue, that nothing was shed is news too.
+			return column.count(o.Stats) > 0 || column.name == "shed" && o.Config.Options.MaxInFlight > 0
+		})
+	})
 	table := output.Table{Header: []string{"policy"}}
 	if byClass {
 		table.Header = append(table.Header, "class", "requests")
 	}
 	table.Header = append(table.Header, "mean ms", "p50", "p90", "p99", "p99.9", "avg depth", "max depth")
-	if anyLost {
-		table.Header = append(table.Header, "errors", "shed", "timed out")
+	for _, column := range losses {
+		table.Header = append(table.Header, column.name)
 	}
 	add := func(label, class string, s replay.Stats) {
 		row := []output.Cell{output.Text(label)}
@@ -61,8 +77,8 @@ func (c Comparison) summary() output.Table {
 			row = append(row, cell)
 		}
 		row = append(row, output.Float(s.Depth.Avg, 2), output.Int(s.Depth.Max))
-		if anyLost {
-			row = append(row, output.Int(s.Errors), output.Int(s.Shed), output.Int(s.TimedOut))
+		for _, column := range losses {
+			row = append(row, output.Int(column.count(s)))
 		}
 		table.Add(row...)
 	}

@@ -1,11 +1,8 @@
 package whatif
 
 import (
-	"cmp"
 	"context"
 	"iter"
-	"math"
-	"slices"
 	"time"
 
 	"github.com/dwaylb/dway/replay"
@@ -19,10 +16,6 @@ const (
 	windowRequests, maxWindows = 200, 10_000
 	// busiestShare of a trace is its busiest stretch: a quarter of an hour in a day.
 	busiestShare = 0.01
-	// burstDeviations above the mean happen by chance in one window of 30,000.
-	burstDeviations = 4
-	// mostBursts is as many as a reader can take in.
-	mostBursts = 20
 )
 
 // profile is the work that a trace brings, and when.
@@ -97,40 +90,6 @@ func (p *profile) peakDemand() float64 {
 		most = max(most, work)
 	}
 	return most / float64(width) / p.windowSeconds()
-}
-
-// bursts returns the periods in which demand is beyond capacity, and further above
-// its mean than chance explains.
-func (p *profile) bursts(capacity float64) []replay.Period {
-	type burst struct {
-		first, last int
-		work        float64
-	}
-	n, limit := len(p.windows), capacity*p.windowSeconds()
-	var found []burst
-	for i, w := range p.windows {
-		switch latest := len(found) - 1; {
-		case w.work <= limit:
-		case latest >= 0 && found[latest].last == i-1:
-			found[latest].last, found[latest].work = i, found[latest].work+w.work
-		case latest >= 0 && found[latest].last == i-2: // one slack window does not end a burst
-			found[latest].last, found[latest].work = i, found[latest].work+p.windows[i-1].work+w.work
-		default:
-			found = append(found, burst{i, i, w.work})
-		}
-	}
-	surprise := func(b burst) float64 {
-		share := float64(b.last-b.first+1) / float64(n)
-		return (b.work - share*p.work) / math.Sqrt(share*p.squares)
-	}
-	found = slices.DeleteFunc(found, func(b burst) bool { return surprise(b) < burstDeviations })
-	slices.SortStableFunc(found, func(a, b burst) int { return cmp.Compare(surprise(b), surprise(a)) })
-	var periods []replay.Period
-	for _, b := range found[:min(len(found), mostBursts)] {
-		periods = append(periods, replay.Period{Start: p.startOf(b.first), End: p.startOf(b.last + 1)})
-	}
-	slices.SortFunc(periods, func(a, b replay.Period) int { return cmp.Compare(a.Start, b.Start) })
-	return periods
 }
 
 // busiest returns the start of the densest run of windows that holds so many requests.

@@ -97,11 +97,11 @@ type Scenario struct {
 // Synthetic is the [Scenario.Source] of generated traffic.
 const Synthetic = "synthetic"
 
-// Config returns a run of the scenario with a seed, under the default policy.
+// Config returns a run of the scenario with a seed, under dway with its defaults.
 func (s *Scenario) Config(seed uint64) replay.Config {
 	return replay.Config{
 		Traffic: s.traffic(seed), Servers: s.Pool.Of(s.Servers), Balancers: s.Balancers,
-		Reports: s.Reports, Timeout: s.Timeout, Faults: s.Faults, Seed: seed,
+		Reports: s.Reports, Timeout: s.Timeout, Faults: s.Faults, Seed: seed, Policy: replay.Dway,
 	}
 }
 

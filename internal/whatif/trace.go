@@ -174,8 +174,15 @@ func (s *Scenario) schedule(ctx context.Context, all requests, p *profile) error
 	s.Requests, s.MeanService = p.count, time.Duration(p.work/float64(p.count)*float64(time.Second))
 	if p.span > 0 {
 		s.Load = p.demand() * speed / s.capacity()
-		for _, burst := range p.bursts(s.capacity() / speed) {
-			if start, end := max(at(burst.Start), 0), at(burst.End); start < end {
+		bursts, err := p.bursts(ctx, all, s.capacity()/speed)
+		if err != nil {
+			return err
+		}
+		var end time.Duration
+		for _, burst := range bursts {
+			// A burst includes its last arrival.
+			if start := max(at(burst.Start), end); start <= at(burst.End) {
+				end = at(burst.End) + 1
 				traffic.Bursts = append(traffic.Bursts, replay.Period{Start: start, End: end})
 			}
 		}
