@@ -1,0 +1,104 @@
+// One pool: its states, charts, classes and upstreams.
+
+const HISTORY_MS = 5 * MINUTE_MS; // as the server keeps
+
+const byClass = (values) => ({ value: number(sum(values)), detail: values.length > 1 ? values.map(number).join(" · ") : "" });
+const CHARTS = {
+  requests: {
+    title: "Requests/s",
+    values: (sample) => [sample.requests],
+    lines: [{ style: "line", colour: "var(--plain)" }],
+    describe: ([requests]) => ({ value: number(requests) }),
+  },
+  errors: {
+    title: "Errors/s, and shed or timed out (dashed)",
+    values: (sample) => [sample.errors, sample.refused],
+    lines: [{ style: "line", colour: "var(--bad)" }, { style: "line dashed", colour: "var(--plain)" }],
+    describe: ([errors, refused]) => ({ value: number(errors), detail: `${number(refused)} shed or timed out`, alarm: errors > 0 }),
+  },
+  depth: { title: "Depth of all upstreams", values: (sample) => sample.depth, describe: byClass },
+  queue: { title: "Waiting in the queue", values: (sample) => sample.waiting, describe: byClass },
+};
+
+function countsText(title, counts) {
+  const some = Object.entries(counts ?? {}).filter(([, count]) => count > 0);
+  return some.length ? `${title}: ${some.map(([kind, count]) => `${number(count)} ${kind.replaceAll("_", " ")}`).join(", ")}. ` : "";
+}
+
+class PoolView {
+  #parts = instantiate("pool");
+  #states = badgeList(this.#parts.states);
+  #classes = keyedList(this.#parts.classes, () => instantiate("class"));
+  #charts = Object.fromEntries(Object.entries(CHARTS).map(([name, spec]) => [name, new Chart(spec)]));
+  #table = new UpstreamTable();
+  #samples = [];
+  #trends = new Map();
+  root = this.#parts.root;
+
+  constructor() {
+    this.#parts.charts.append(...Object.values(this.#charts).map((chart) => chart.root));
+    this.#parts.upstreams.append(this.#table.root);
+  }
+
+  /** history holds only what is new since the previous update. Returns the pool's badges. */
+  update(pool, history) {
+    this.#remember(history ?? { samples: [], upstreams: {} });
+    const upstreams = pool.upstreams.map((upstream) => ({
+      ...upstream, states: statesOf(upstream), trend: this.#trends.get(upstream.address) ?? { requests: 0, errors: 0, depths: [] },
+    }));
+    const { name, settings, counters } = this.#parts;
+    setText(name, pool.name);
+    setText(settings, `${pool.view} view${pool.classes.length > 1 ? ` · ${pool.strategy}` : ""}`);
+    setText(counters, countsText("Fallbacks", pool.fallbacks) + countsText("Rejected reports", pool.rejected_reports));
+    this.root.style.setProperty("--classes", pool.classes.length);
+    this.#showCharts(pool);
+    this.#showClasses(pool);
+    this.#table.update(upstreams);
+    const badges = this.#badges(upstreams);
+    this.#states(badges);
+    return badges;
+  }
+
+  #remember({ samples, upstreams }) {
+    const all = this.#samples.concat(samples);
+    this.#samples = all.filter((sample) => sample.time_ms > all.at(-1).time_ms - HISTORY_MS);
+    this.#trends = new Map(Object.entries(upstreams).map(([address, trend]) => (
+      [address, { ...trend, depths: (this.#trends.get(address)?.depths ?? []).concat(trend.depths).slice(-TREND_SAMPLES) }])));
+  }
+
+  #badges(upstreams) {
+    const counts = new Map();
+    for (const { states: [{ name, level }] } of [...upstreams].sort(ORDERS.get("Problems first"))) {
+      counts.set(name, { level, count: (counts.get(name)?.count ?? 0) + 1 });
+    }
+    const badges = [...counts].map(([name, { level, count }]) => ({ level, text: `${number(count)} ${name}` }));
+    if (this.#samples.at(-1)?.refused > 0) badges.unshift({ level: "bad", text: "shedding" });
+    return badges;
+  }
+
+  #showCharts({ upstreams, queue, in_flight: inFlight, imbalance }) {
+    const samples = this.#samples;
+    for (const name of ["requests", "errors"]) {
+      const { describe, values } = CHARTS[name];
+      this.#charts[name].update(samples, samples.length ? describe(values(samples.at(-1))) : { value: "–" });
+    }
+    this.#charts.depth.update(samples, {
+      value: number(sum(upstreams.map(({ depth }) => depth))),
+      detail: `${number(inFlight)} ours, imbalance ${number(imbalance)}×`,
+    });
+    this.#charts.queue.update(samples, {
+      value: number(queue.waiting),
+      detail: queue.enabled && queue.length ? `of ${number(queue.length)}, for up to ${duration(queue.timeout_ms)}` : "no queue",
+    });
+  }
+
+  #showClasses({ classes, queue }) {
+    this.#classes(classes, ({ swatch, name, figures }, one, index) => {
+      setColour(swatch, classColour(index));
+      setText(name, classes.length > 1 ? `Class ${index}` : "All requests");
+      const queued = queue.enabled ? `, ${number(one.waiting)} waiting, ${number(one.shed)} shed, ${number(one.timed_out)} timed out` : "";
+      setText(figures, `d = ${one.choices}${queued}`);
+    });
+  }
+}
+
