@@ -53,7 +53,7 @@ type Band struct {
 }
 
 func (l Lines) layout() (drawing, error) {
-	d := drawing{title: l.Title, plot: newPlot(l.X.Label, l.Y.Label), height: 250}
+	d := drawing{title: l.Title, plot: newPlot(l.X.Label, l.Y.Label), height: 235}
 	bandLegend := l.addBands(d.plot)
 	d.plot.Add(&plotter.Grid{Horizontal: gridLine})
 	for i, series := range l.Series {
@@ -106,7 +106,7 @@ func (l Lines) addSeries(p *plot.Plot, series Series, look int) (thumbs []plot.T
 	if (series.Style != Line && series.Style != Steps) || points.Len() == 1 {
 		dots := &plotter.Scatter{XYs: points.XYs, GlyphStyle: glyphStyle(look)}
 		if series.Style == Rings {
-			dots.GlyphStyle = draw.GlyphStyle{Color: ink, Radius: 6.5, Shape: draw.RingGlyph{}}
+			dots.GlyphStyle = draw.GlyphStyle{Color: ink, Radius: 5.5, Shape: boldRing{}}
 		}
 		p.Add(unpadded{dots, dots})
 		thumbs = append(thumbs, dots)

@@ -3,6 +3,7 @@ package report
 import (
 	"image/color"
 	"iter"
+	"math"
 	"strings"
 	"unicode"
 
@@ -18,7 +19,7 @@ var (
 	colors = []color.Color{rgb(0x0072b2), rgb(0xd55e00), rgb(0x009e73), rgb(0x222222), rgb(0xcc79a7), rgb(0xe69f00), rgb(0x56b4e9)}
 	// Dashes and glyphs tell series apart without colour. With 7, 5 and 6 of each, no look repeats for 210 series.
 	dashes = [][]vg.Length{nil, {7, 3}, {2, 2}, {8, 2, 2, 2}, {4, 4}}
-	glyphs = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}, draw.RingGlyph{}, draw.SquareGlyph{}, draw.TriangleGlyph{}}
+	glyphs = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}, boldRing{}, draw.SquareGlyph{}, draw.TriangleGlyph{}}
 	shades = []color.Color{rgb(0xebc3dc), rgb(0xe6e6e6), rgb(0xcfe8f7)}
 
 	ink      = rgb(0x1b1f24)
@@ -47,16 +48,36 @@ func textStyle(size vg.Length) text.Style {
 	}
 }
 
+func labelStyle() text.Style {
+	style := textStyle(fontSize)
+	style.Color = rgb(0x555d66)
+	return style
+}
+
+// widest is the room that s needs in DejaVu Sans, the widest font that a browser
+// is likely to fall back on.
+func widest(s string, style text.Style) vg.Length { return 1.14 * style.Width(s) }
+
+// boldRing is a glyph that shows over lines, which gonum's hairline ring does not.
+type boldRing struct{}
+
+func (boldRing) DrawGlyph(c *draw.Canvas, style draw.GlyphStyle, at vg.Point) {
+	var circle vg.Path
+	circle.Move(at.Add(vg.Point{X: style.Radius}))
+	circle.Arc(at, style.Radius, 0, 2*math.Pi)
+	c.SetLineStyle(draw.LineStyle{Color: style.Color, Width: 1.4})
+	c.Stroke(circle)
+}
+
 // newPlot returns an empty plot in the report's style.
 func newPlot(xLabel, yLabel string) *plot.Plot {
 	p := plot.New()
 	p.BackgroundColor = nil
 	p.X.Label.Text, p.Y.Label.Text = printable(xLabel), printable(yLabel)
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Label.TextStyle.Font, axis.Label.TextStyle.Color = textStyle(fontSize).Font, ink
 		axis.Tick.Label.Font, axis.Tick.Label.Color = textStyle(fontSize-1).Font, ink
 		axis.LineStyle, axis.Tick.LineStyle = axisLine, axisLine
-		axis.Label.Padding, axis.Tick.Length, axis.Padding = margin, margin, 0
+		axis.Tick.Length, axis.Padding = margin, 0
 	}
 	return p
 }
@@ -75,11 +96,11 @@ func printable(s string) string {
 func shorten(s string, style text.Style, width vg.Length) string {
 	const longest = 120 // more than fit across a chart
 	runes := []rune(printable(s))
-	if len(runes) <= longest && style.Width(string(runes)) <= width {
+	if len(runes) <= longest && widest(string(runes), style) <= width {
 		return string(runes)
 	}
 	runes = runes[:min(len(runes), longest)]
-	for len(runes) > 0 && style.Width(string(runes)+"…") > width {
+	for len(runes) > 0 && widest(string(runes)+"…", style) > width {
 		runes = runes[:len(runes)-1]
 	}
 	return string(runes) + "…"
@@ -90,7 +111,7 @@ func wrap(s string, style text.Style, width vg.Length) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		line := ""
 		for word := range strings.FieldsSeq(s) {
-			if line != "" && style.Width(line+" "+word) > width {
+			if line != "" && widest(line+" "+word, style) > width {
 				if !yield(shorten(line, style, width)) {
 					return
 				}

@@ -24,7 +24,9 @@ type drawing struct {
 	title  string
 	legend []legendEntry
 	plot   *plot.Plot
-	height vg.Length // of the plot, without its title and legend
+	height vg.Length // of the plot, without its heading
+
+	xLabel, yLabel string
 }
 
 type legendEntry struct {
@@ -47,13 +49,18 @@ func WriteSVG(w io.Writer, chart Chart) error {
 	if err != nil {
 		return fmt.Errorf("chart %q: %w", d.title, err)
 	}
+	// gonum misplaces the label of a log axis, and a level label is easier to read.
+	d.xLabel, d.plot.X.Label.Text = d.plot.X.Label.Text, ""
+	d.yLabel, d.plot.Y.Label.Text = d.plot.Y.Label.Text, ""
 	// The heading's height is known only once it has been laid out.
 	height := d.height + d.drawHeading(draw.New(vgsvg.New(chartWidth, chartWidth))) + margin
 	svg := vgsvg.New(chartWidth, height)
 	canvas := draw.New(svg)
 	canvas.SetColor(color.White) // for viewers with a dark theme
 	canvas.Fill(canvas.Path())
-	d.plot.Draw(draw.Crop(canvas, margin, -3*margin, margin, -d.drawHeading(canvas)))
+	area := draw.Crop(canvas, margin, -4*margin, lineHeight+2*margin, -d.drawHeading(canvas))
+	d.plot.Draw(area)
+	d.drawXLabel(canvas, d.plot.DataCanvas(area))
 
 	var raw strings.Builder
 	if _, err := svg.WriteTo(&raw); err != nil {
@@ -65,8 +72,8 @@ func WriteSVG(w io.Writer, chart Chart) error {
 	return err
 }
 
-// drawHeading draws the title and then the legend, wrapping both, and returns
-// their height. gonum's own legend would cover the data.
+// drawHeading draws the title, the legend and the label of the vertical axis, and
+// returns their height. gonum's own legend would cover the data.
 func (d drawing) drawHeading(c draw.Canvas) vg.Length {
 	at := vg.Point{X: margin, Y: c.Max.Y}
 	place := func(width vg.Length) vg.Point {
@@ -83,14 +90,26 @@ func (d drawing) drawHeading(c draw.Canvas) vg.Length {
 	label := textStyle(fontSize)
 	for _, entry := range d.legend {
 		name := shorten(entry.name, label, chartWidth-2*thumbWidth)
-		start := place(thumbWidth + 4*margin + label.Width(name))
+		start := place(thumbWidth + 4*margin + widest(name, label))
 		box := vg.Rectangle{Min: start.Add(vg.Point{Y: -5}), Max: start.Add(vg.Point{X: thumbWidth, Y: 5})}
 		for _, thumb := range entry.thumbs {
 			thumb.Thumbnail(&draw.Canvas{Canvas: c.Canvas, Rectangle: box})
 		}
 		c.FillText(label, start.Add(vg.Point{X: thumbWidth + margin}), name)
 	}
-	return c.Max.Y - at.Y + lineHeight + 3*margin
+	if d.yLabel != "" {
+		at.Y -= margin
+		c.FillText(labelStyle(), place(chartWidth), shorten(d.yLabel, label, chartWidth-2*margin))
+	}
+	return c.Max.Y - at.Y + lineHeight + 2*margin
+}
+
+// drawXLabel centres the label under the data, as far as the chart's edge allows.
+func (d drawing) drawXLabel(c, data draw.Canvas) {
+	style := labelStyle()
+	style.XAlign = draw.XCenter
+	label := shorten(d.xLabel, style, chartWidth-2*margin)
+	c.FillText(style, vg.Point{X: min(data.Center().X, chartWidth-widest(label, style)/2), Y: lineHeight/2 + margin}, label)
 }
 
 var (

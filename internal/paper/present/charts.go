@@ -114,7 +114,7 @@ func sawtooth(title string, runs []jump.Timeline) report.Lines {
 
 func againstLag(sweeps []study.Sweep, load float64) report.Lines {
 	chart := report.Lines{Title: fmt.Sprintf("d against lag, load %v", load), X: report.Axis{Label: "lag (jumps)"}, Y: report.Axis{Label: averageDepth}}
-	crossovers := report.Series{Name: "crossover with d = 2", Style: report.Rings}
+	crossovers := report.Series{Name: "crosses d = 2", Style: report.Rings}
 	for _, sweep := range sweeps {
 		if sweep.Load != load {
 			continue

@@ -3,6 +3,7 @@ package present
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/dwaylb/dway/internal/paper/jump"
 	"github.com/dwaylb/dway/internal/paper/study"
@@ -30,14 +31,14 @@ func PaperPage(r *study.Results) report.Page {
 	}{
 		{study.Baseline, "Baseline", "Each job goes to the shortest of d queues, out of 1,000.", nil},
 		{study.Bursts, "Bursts", "Bursts start at 60%, 70%, 80% and 90% of the run.", nil},
-		{study.Recovery, "Recovery", recoveryProse, captioned(sentence("Recovery from one burst, in %d runs", r.Runs), report.Table{Table: RecoveryTable(r.Recovery)})},
+		{study.Recovery, "Recovery", recoveryProse, captioned("Recovery from one burst, in "+runCount(r.Runs), report.Table{Table: RecoveryTable(r.Recovery)})},
 		{study.Priorities, "Priorities", prioritiesProse, nil},
 		{study.Noise, "Lag and fuzz", "Lag is the age, in jumps, of the depths that are compared. With fuzz b, a server wins only if it is shorter by more than b.", nil},
 		{study.Crossovers, "d against lag", crossoverProse, captioned("Average depth by lag", report.Table{Table: CrossoverTable(r.Crossovers)})},
 		{study.Together, "All together", "Four bursts and three classes under mine_then_total, with and without lag.", nil},
 		{study.Theory, "Theory", theoryProse, captioned("Computed figures at load 0.95", report.Table{Table: TheoryTable(r.Theory), Folded: true})},
 	} {
-		tables := append(part.tables, cellTables(r.Cells(), part.table)...) //nolint:gocritic // part is a copy
+		tables := slices.Concat(part.tables, cellTables(r.Cells(), part.table))
 		if len(tables) == 0 {
 			continue
 		}
@@ -73,6 +74,9 @@ const (
 func captioned(caption string, table report.Table) []report.Block {
 	if table.Caption = caption; len(table.Rows) == 0 {
 		return nil
+	}
+	for i, name := range table.Header {
+		table.Header[i] = strings.ReplaceAll(name, "_", " ")
 	}
 	return []report.Block{table}
 }
@@ -110,7 +114,7 @@ func summary(r *study.Results) report.Section {
 	if r.Interrupted {
 		blocks = append(blocks, interruptedNote)
 	}
-	text, tally := sentence("%d runs of %d jumps, with seed %s.", r.Runs, r.Jumps, fmt.Sprint(r.Seed)), r.Summary
+	text, tally := sentence("%s of %d jumps, with seed %s.", runCount(r.Runs), r.Jumps, fmt.Sprint(r.Seed)), r.Summary
 	var facts report.Facts
 	if tally.Means > 0 {
 		share := 100 * float64(tally.Agree) / float64(tally.Means)
@@ -168,7 +172,7 @@ func departures(r *study.Results) (list report.List) {
 	}
 	for _, row := range r.Recovery {
 		if row.Load == study.MainLoad && row.D == study.MaxChoices {
-			list = append(list, fmt.Sprintf("Recovery. The text says that d = 4 recovers within the first window. Here %d of %d runs do.", row.FirstWindow, r.Runs))
+			list = append(list, fmt.Sprintf("Recovery. The text says that d = 4 recovers within the first window. Here it does in %d of %s.", row.FirstWindow, runCount(r.Runs)))
 		}
 	}
 	if len(r.Theory) > 0 {

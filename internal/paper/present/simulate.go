@@ -135,7 +135,10 @@ func (s Simulation) figures() report.Figures {
 		if m := sample.Model; m.Load < 1 && m.Bursts == 0 && m.Classes == 1 && m.Lag == 0 && m.Fuzz == 0 {
 			computed, tailCaption = theory.Baseline(m.Load, m.Choices), "Dots are simulated. Lines are the steady state of very many servers."
 		}
-		addTail(&tails, s.name(sample.Model), sample.Of(jump.AllClasses).Tail(), computed)
+		const longestLinear = 40 // jobs; beyond it, short tails would be squeezed against the axis
+		simulated := sample.Of(jump.AllClasses).Tail()
+		addTail(&tails, s.name(sample.Model), simulated, computed)
+		tails.X.Log = tails.X.Log || len(simulated) > longestLinear
 	}
 	figures := report.Figures{{Chart: bars, Caption: "Error bars are one standard error."}, {Chart: tails, Caption: tailCaption}}
 	if len(s.Timelines) > 0 {

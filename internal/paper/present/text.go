@@ -64,6 +64,13 @@ func wrapped(paragraph, indent string) string {
 // sentence is fmt.Sprintf with commas in large numbers.
 var sentence = message.NewPrinter(language.English).Sprintf
 
+func runCount(n int) string {
+	if n == 1 {
+		return "1 run"
+	}
+	return fmt.Sprintf("%d runs", n)
+}
+
 // optional is a cell that is empty for nil.
 func optional(x *float64, decimals int) output.Cell {
 	if x == nil {
