@@ -8,7 +8,7 @@ package picker
 // None is what [Pool.Pick] returns when no candidate is available.
 const None = -1
 
-// Load ranks a candidate: lower is better, and Second settles a tie on First.
+// Load ranks a candidate: lower is better, 0 is idle, and Second settles a tie on First.
 type Load struct {
 	First, Second float64
 }
@@ -59,7 +59,8 @@ func Weighted(weights []int) Pool {
 // it is unavailable, and may be asked about a candidate twice. Unavailable
 // candidates use up no choice, so if any is available, Pick finds it. The sample
 // is in random order and a tie goes to the earlier candidate, so an idle pool
-// is used in proportion to its weights. A d below 1 counts as 1.
+// is used in proportion to its weights, and sampling may stop at an idle candidate.
+// A d below 1 counts as 1.
 func (p Pool) Pick(draw uint64, d int, fuzz float64, load func(candidate int) (Load, bool)) int {
 	if p.bounds == nil && d <= 2 && p.size >= 2 {
 		first, second := Pair(draw, p.size)
@@ -110,5 +111,7 @@ func (c *contest) enter(candidate int, load Load) {
 	if c.winner == None || load.Beats(c.best, c.fuzz) {
 		c.winner, c.best = candidate, load
 	}
-	c.seats--
+	if c.seats--; c.best.First <= c.fuzz && c.best.Second <= c.fuzz {
+		c.seats = 0 // no load could beat it
+	}
 }

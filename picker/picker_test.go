@@ -88,7 +88,7 @@ func TestSamplesAreDistinct(t *testing.T) {
 				var sample []int
 				got := pool.Pick(random.Uint64(), d, 0, func(i int) (Load, bool) {
 					sample = append(sample, i)
-					return Load{First: float64(i)}, true
+					return Load{First: float64(1 + i)}, true
 				})
 				slices.Sort(sample)
 				if want := min(max(d, 1), n); len(sample) != want || len(slices.Compact(slices.Clone(sample))) != want {
@@ -168,6 +168,17 @@ func TestFuzzScansInRandomOrder(t *testing.T) {
 	load := func(i int) (Load, bool) { return Load{First: float64(2 * i)}, true }
 	checkShares(t, func(draw uint64) int { return Uniform(3).Pick(draw, 3, 2, load) },
 		30000, map[int]float64{0: 2.0 / 3, 1: 1.0 / 3})
+}
+
+func TestSamplingStopsAtAnIdleCandidate(t *testing.T) {
+	loads, asked := []Load{{1, 0}, {0, 1}, {0, 0}}, 0
+	Uniform(100).Pick(1, 50, 0, func(int) (Load, bool) {
+		asked++
+		return loads[min(asked, 3)-1], true
+	})
+	if asked != 3 {
+		t.Errorf("asked about %d candidates", asked)
+	}
 }
 
 func TestPickAllocatesNothing(t *testing.T) {
