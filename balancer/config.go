@@ -27,7 +27,7 @@ const (
 // Config is a balancer's options. The zero Config is a good default.
 type Config struct {
 	// Choices is d, the number of servers that a pick compares: one figure, or one
-	// for each class. Empty means automatic, which is up to 32.
+	// for each class. Empty means automatic, which is up to 48.
 	Choices []int
 	// Fuzz is the difference in depth up to which two servers tie.
 	Fuzz float64

@@ -33,7 +33,7 @@ const (
 type health struct {
 	rates    atomic.Uint64 // recent and usual failure rate, as float32 bits
 	failedAt atomic.Int64  // 0 once the hold has passed
-	sampled  atomic.Uint32 // times since failedAt
+	turns    atomic.Uint32 // samples that it has led since failedAt, one for each share
 	down     atomic.Bool   // by the host's latest verdict
 }
 
@@ -65,7 +65,7 @@ func (h *health) record(toward float64) {
 func (h *health) severity(baseline float64) float64 {
 	recent, _ := unpackRates(h.rates.Load())
 	chance := math.Sqrt(baseline * (1 - baseline) * recentGain / (2 - recentGain))
-	tolerated := baseline + forgiven + 2*chance
+	tolerated := baseline + forgiven + 3*chance
 	if recent <= tolerated {
 		return 0
 	}
@@ -73,37 +73,38 @@ func (h *health) severity(baseline float64) float64 {
 }
 
 // penalty is the severity while the hold lasts, and 0 afterwards.
-func (h *health) penalty(baseline float64, now time.Duration, choices int) float64 {
+func (h *health) penalty(baseline float64, now time.Duration) float64 {
 	failedAt := time.Duration(h.failedAt.Load())
 	if failedAt == 0 {
 		return 0
 	}
 	severity := h.severity(baseline)
 	share := min(3*severity, 1)
-	// A server wins one in d of the picks that sample it.
-	turns := float64(h.sampled.Load()) / float64(max(choices, 1))
-	if float64(now-failedAt) >= share*float64(fullHold) && turns >= share*heldTurns {
+	if float64(now-failedAt) >= share*float64(fullHold) && float64(h.turns.Load()) >= share*heldTurns {
 		return 0
 	}
 	return severity
 }
 
 // passOver is penalty for a pick that has sampled the server.
-func (h *health) passOver(baseline float64, now time.Duration, choices int) float64 {
+func (h *health) passOver(baseline float64, now time.Duration, leads bool) float64 {
 	failedAt := h.failedAt.Load()
-	h.sampled.Add(1)
-	severity := h.penalty(baseline, now, choices)
+	if leads {
+		h.turns.Add(1)
+	}
+	severity := h.penalty(baseline, now)
 	if severity == 0 {
 		h.failedAt.CompareAndSwap(failedAt, 0)
 	}
 	return severity
 }
 
-// penalise multiplies a depth, counting the request to come so that an idle server
-// is affected too: by 1.5 at a severity of 0.1, and by 16 at 0.5.
+// penalise multiplies a depth: by 1.5 at a severity of 0.1, and by 16 at 0.5. It adds
+// whole requests only, as in an idle pool any fraction would lose every tie.
 func penalise(depth, severity float64) float64 {
 	spared := max(1-severity, 0.01)
-	return (max(depth, 0)+1)/(spared*spared*spared*spared) - 1
+	factor := 1 / (spared * spared * spared * spared)
+	return max(depth, 0)*factor + math.Floor(factor-1)
 }
 
 func (b *Balancer) baselineRate() float64 { return float64(math.Float32frombits(b.baseline.Load())) }
@@ -124,7 +125,7 @@ func (b *Balancer) recordFailure(s *server) {
 		}
 	}
 	b.baseline.Store(math.Float32bits(float32(baseline)))
-	s.health.sampled.Store(0)
+	s.health.turns.Store(0)
 	s.health.failedAt.Store(int64(b.now()))
 }
 

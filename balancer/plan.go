@@ -11,8 +11,8 @@ import (
 
 const (
 	// autoChoices is where more choices stop paying: on 100 servers at load 0.95,
-	// mean depth is 3.3 at d = 2, 1.4 at 16, 1.3 at 32 and 1.2 at 100.
-	autoChoices = 32
+	// mean depth is 3.3 at d = 2, 1.3 at 32, 1.25 at 48 and 1.2 at 100.
+	autoChoices = 48
 	// herdChoices is for raw polled reports, which all balancers see alike and act
 	// on together, the more so as d grows.
 	herdChoices = 4

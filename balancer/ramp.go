@@ -30,9 +30,6 @@ func (b *Balancer) warmth(p *plan, s *server, now time.Duration) float64 {
 }
 
 func (s *scan) warmth(server *server) float64 {
-	if s.leader == nil {
-		s.leader = server
-	}
 	if server.ramp.since.Load() == 0 {
 		return 1
 	}
@@ -47,7 +44,7 @@ func (s *scan) admitsCold(server *server, warmth float64, candidate int) bool {
 	if server != s.leader {
 		warmth *= warmth * warmth * warmth
 	}
-	return float64(uint32(s.dice(^candidate-1)))/(1<<32) < warmth
+	return s.chance(candidate) < warmth
 }
 
 func (b *Balancer) startRamp(p *plan, s *server) {

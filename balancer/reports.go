@@ -30,12 +30,19 @@ func (b *Balancer) record(address string, report *staleness.Report, at time.Dura
 		return
 	}
 	mine := p.inFlight(m.server, answered)
-	sample := staleness.Sample{Others: report.Others(mine[:p.config.Classes]), Classes: p.config.Classes, At: at, Polled: answered == nil}
+	sample := staleness.Sample{
+		Others: report.Others(mine[:p.config.Classes]), Classes: p.config.Classes, Servers: len(p.candidates),
+		Gauge: report.Depth, Picks: m.counts.Total.Started(), At: at, Polled: answered == nil,
+	}
+	sample.Depth = sample.Others.Total
+	for _, count := range mine {
+		sample.Depth += float64(count)
+	}
 	sample.Others.Total *= m.scale
 	for class := range sample.Classes {
 		sample.Others.ByClass[class] *= m.scale
 	}
-	b.estimator.Record(&m.reported, &sample, len(p.candidates))
+	b.estimator.Record(&m.reported, &sample)
 }
 
 // inFlight returns our requests on a server by class, leaving out one lease if given.
@@ -81,7 +88,7 @@ func (b *Balancer) others(p *plan, m *member, class priority.Class, now time.Dur
 	if !b.usesReports(p) {
 		return 0, 0
 	}
-	reading := b.estimator.Read(p.config.View, now, class, class)
+	reading := b.estimator.Read(p.config.View, now, len(p.candidates), class, class)
 	inClass, total, _ = reading.Others(&m.reported)
 	return inClass / m.scale, total / m.scale
 }

@@ -46,7 +46,9 @@ type scan struct {
 	accepts fallback // the worst fallback that is not passed over
 	next    fallback // the mildest that was
 	sawFull bool
-	leader  *server // the first that could take the request
+
+	leader    *server // the first that could take the request
+	byReports bool
 }
 
 func (s *scan) init(b *Balancer, p *plan, draw uint64, r *Request) {
@@ -57,7 +59,7 @@ func (s *scan) init(b *Balancer, p *plan, draw uint64, r *Request) {
 	s.first, s.last = p.config.Strategy.Rivals(s.class)
 	if b.usesReports(p) {
 		s.started = s.now()
-		s.others = b.estimator.Read(p.config.View, s.started, s.first, s.last)
+		s.others = b.estimator.Read(p.config.View, s.started, len(p.candidates), s.first, s.last)
 	}
 }
 
@@ -113,7 +115,7 @@ func (s *scan) load(candidate int) (picker.Load, bool) {
 	}
 	severity := 0.0
 	if !m.health.clear() {
-		severity = m.health.passOver(s.balancer.baselineRate(), s.now(), s.choices)
+		severity = m.health.passOver(s.balancer.baselineRate(), s.now(), s.leader == nil)
 		if severity > shunnedAbove && s.passes(failing) {
 			return picker.Load{}, false
 		}
@@ -121,6 +123,12 @@ func (s *scan) load(candidate int) (picker.Load, bool) {
 	if mine >= m.limit {
 		s.sawFull = true
 		return picker.Load{}, false
+	}
+	if s.leader == nil {
+		s.leader = m.server
+		// Leading a sample comes once a share. A silent server takes that turn on the
+		// one measure that it has in common with the rest: our own counts.
+		s.byReports = s.started != 0 && !s.others.Silent(&m.reported) && s.chance(-1) >= s.others.Caution()
 	}
 	warmth := 1.0
 	if s.plan.config.SlowStart > 0 {
@@ -148,10 +156,12 @@ func (s *scan) depths(m *member, candidate, mine, unleased int) (rivals, total f
 	}
 	// Reports count the host's other requests too, so the two are not added.
 	others := float64(unleased) * m.scale
-	if s.started != 0 {
-		inClasses, reported, doubt := s.others.Others(&m.reported)
-		noise := doubt * bell(s.dice(candidate))
-		others = max(others, reported) + noise
+	if s.byReports {
+		inClasses, reported, noise := s.others.Others(&m.reported)
+		if noise != 0 {
+			noise *= bell(s.dice(candidate))
+		}
+		others = max(others, reported+noise)
 		if s.plan.config.Strategy == priority.Independent {
 			rivals += inClasses + noise
 		} else {
@@ -167,6 +177,11 @@ func (s *scan) dice(candidate int) uint64 {
 	high, low := bits.Mul64(s.draw^0xa0761d6478bd642f, (uint64(candidate)+1)*0x9e3779b97f4a7c15)
 	high, low = bits.Mul64(high^low, 0xe7037ed1a0b428db)
 	return high ^ low
+}
+
+// chance returns a number from 0 to 1 that belongs to this pick and candidate.
+func (s *scan) chance(candidate int) float64 {
+	return float64(s.dice(candidate+len(s.plan.candidates)+1)>>11) / (1 << 53)
 }
 
 // bell turns random bits into a near-normal variate: the sum of three uniforms

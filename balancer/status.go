@@ -80,7 +80,7 @@ func (b *Balancer) serverStatus(p *plan, m *member, now time.Duration) ServerSta
 		Draining:  m.draining,
 		Down:      m.health.down.Load(),
 		Failures:  m.failures.Load(),
-		Penalty:   m.health.penalty(b.baselineRate(), now, p.choices(0, b.estimator.Polled())),
+		Penalty:   m.health.penalty(b.baselineRate(), now),
 		Warmth:    b.warmth(p, m.server, now),
 		ReportAge: m.reportAge(now),
 	}

@@ -9,101 +9,213 @@ import (
 	"github.com/dwaylb/dway/priority"
 )
 
-// Estimator turns the reports of a pool's servers into estimates of the load that
-// other balancers have put on each. The zero Estimator is ready to use, and is
-// safe for concurrent use. Reading takes no lock.
-type Estimator struct {
-	live, polled atomic.Bool
+// These were tuned by replay, over the grid in docs/many-proxies.md.
+const (
+	// A report is half trusted after this many of a server's departures.
+	halfTrustDepartures = 0.75
+	// A server of unknown load is taken to be this many deviations above the mean: had
+	// it been lightly loaded, we would have gone back to it and heard from it since.
+	pessimism = 0.5
+	// pollNoise, in deviations, parts balancers that have polled the same depths.
+	// Reports on responses differ between balancers anyway, and noise only hurts them.
+	pollNoise = 0.25
+	// Caution rises while the servers that we choose turn out this many deviations
+	// above the mean, and falls otherwise.
+	herdTolerance = 0.05
+	// cautionGain takes caution from 0 to 1 in 200 requests that each meet a herd.
+	cautionGain = 0.005
+	// A report expires after this many times the usual gap between a server's reports.
+	expiryGaps = 16
 
-	learning    sync.Mutex
-	reports     float64
-	durations   float64
-	mean        atomicFloat
-	meanByClass [priority.MaxClasses]atomicFloat
-	variance    atomicFloat
-	duration    atomicFloat
+	// The means follow the last round of reports, and at least this many.
+	leastWindow = 32
+	// durationWindow leaves a 9% error in the mean of exponential times.
+	durationWindow = 64
+)
+
+// Estimator turns the reports of a pool's servers into estimates of the load that
+// other balancers have put on each:
+//
+//	trust    = 1 / (1 + age/τ)
+//	estimate = prior + trust · (reported − prior)
+//
+// The prior is a little above the pool's mean, and τ follows the time between a
+// server's departures. Both are learned, so nothing depends on how long requests
+// take or on how many workers a server has.
+//
+// The zero Estimator is ready to use, and is safe for concurrent use. Reading takes no lock.
+type Estimator struct {
+	firstAt atomic.Int64 // time of the first report plus 1, so that 0 means none
+	polled  atomic.Bool
+
+	// Those who find the lock taken skip learning from their sample, and do not wait.
+	learning           sync.Mutex
+	reports, durations float64 // in the windows so far
+	lastAt             time.Duration
+
+	others   atomicFloat // mean
+	variance atomicFloat
+	byClass  [priority.MaxClasses]atomicFloat
+	depth    atomicFloat // mean, with our own requests
+	gap      atomicFloat // between any two reports
+	duration atomicFloat // of a request
+	caution  atomicFloat
 }
 
 // Sample is a report as an [Estimator] takes it.
 type Sample struct {
-	Others  Others
-	Classes int // in use at the balancer
-	At      time.Duration
-	Polled  bool // and not carried by a response
+	// Others is scaled to a server of average weight.
+	Others Others
+	// Gauge is the depth as it was reported, and Depth all that the server holds.
+	Gauge, Depth float64
+	// Picks is the number of requests that we have ever sent there.
+	Picks uint64
+	// Classes and Servers are the balancer's number of each.
+	Classes, Servers int
+	At               time.Duration
+	// Polled is false for a report on a response.
+	Polled bool
 }
 
 // Live reports whether any report has arrived.
-func (e *Estimator) Live() bool { return e.live.Load() }
+func (e *Estimator) Live() bool { return e.firstAt.Load() != 0 }
 
 // Polled reports whether any report has come from a poll.
 func (e *Estimator) Polled() bool { return e.polled.Load() }
 
 // Record takes a sample of a server, unless it has a newer one already.
-func (e *Estimator) Record(server *Reported, sample *Sample, servers int) {
-	if !server.store(&sample.Others, sample.Classes, sample.At) || !e.learning.TryLock() {
+func (e *Estimator) Record(server *Reported, sample *Sample) {
+	sent, stored := server.store(sample)
+	if !stored || !e.learning.TryLock() {
 		return
 	}
 	defer e.learning.Unlock()
-	e.reports = min(e.reports+1, float64(max(servers, 32)))
-	mean := e.mean.load()
-	gap := sample.Others.Total - mean
-	e.mean.store(mean + gap/e.reports)
-	e.variance.store(e.variance.load() + (gap*gap-e.variance.load())/e.reports)
+	e.reports = min(e.reports+1, float64(max(sample.Servers, leastWindow)))
+	gain := 1 / e.reports
+	before := e.others.load()
+	deviation := e.others.follow(sample.Others.Total, gain) - before
+	e.variance.blend(deviation*deviation, gain)
+	e.watchForHerds(deviation, float64(sent))
+	e.depth.follow(sample.Depth, gain)
 	for class := range sample.Classes {
-		mean := e.meanByClass[class].load()
-		e.meanByClass[class].store(mean + (sample.Others.ByClass[class]-mean)/e.reports)
+		e.byClass[class].follow(sample.Others.ByClass[class], gain)
 	}
-	if sample.Polled {
+	if sample.Polled && !e.Polled() {
 		e.polled.Store(true)
 	}
-	e.live.Store(true)
+	if e.Live() {
+		e.gap.blend(float64(max(sample.At-e.lastAt, 0)), 1/(e.reports-1))
+	} else {
+		e.firstAt.Store(int64(sample.At) + 1)
+	}
+	e.lastAt = max(e.lastAt, sample.At)
+}
+
+// watchForHerds takes the deviation of a server that we have sent requests to. If
+// such servers prove fuller than the rest, then other balancers chose them with us:
+// the gauges are older than they seem, as when servers refresh them seldom.
+func (e *Estimator) watchForHerds(deviation, sent float64) {
+	if sent == 0 {
+		return
+	}
+	surprise := -herdTolerance
+	if variance := e.variance.load(); variance > 0 {
+		surprise += deviation / math.Sqrt(variance)
+	}
+	// No single report moves it by more than a tenth.
+	step := min(max(cautionGain*sent*surprise, -0.1), 0.1)
+	e.caution.store(min(max(e.caution.load()+step, 0), 1))
 }
 
 // RecordDuration takes the time that a request spent at a server.
 func (e *Estimator) RecordDuration(d time.Duration) {
-	if !e.learning.TryLock() {
-		return
+	if e.learning.TryLock() {
+		e.durations = min(e.durations+1, durationWindow)
+		e.duration.blend(float64(d), 1/e.durations)
+		e.learning.Unlock()
 	}
-	defer e.learning.Unlock()
-	e.durations = min(e.durations+1, 128)
-	e.duration.store(e.duration.load() + (float64(d)-e.duration.load())/e.durations)
+}
+
+func (f *atomicFloat) blend(sample, gain float64) {
+	mean := f.load()
+	f.store(mean + gain*(sample-mean))
+}
+
+// follow blends in a depth, and returns it as it was counted. One wild report
+// must not move a mean far, yet a true rise is followed within a few windows.
+func (f *atomicFloat) follow(depth, gain float64) float64 {
+	depth = min(depth, 4*f.load()+16)
+	f.blend(depth, gain)
+	return depth
 }
 
 // Reading is the pool as one pick sees it.
 type Reading struct {
-	view        View
-	now         time.Duration
-	first, last priority.Class
-	mean        float64
-	classMean   float64
-	tau         float64
-	noise       float64
+	now               time.Duration
+	first, last       priority.Class
+	prior, classPrior float64
+	deviation, tau    float64
+	noise, caution    float64
+	// Reports from before expiry are void, and so is silence since firstAt.
+	expiry, firstAt time.Duration
+	raw             bool
 }
 
-// Read returns the pool at a moment, for the classes from first to last inclusive.
-func (e *Estimator) Read(view View, now time.Duration, first, last priority.Class) Reading {
-	r := Reading{view: view, now: now, first: first, last: last, mean: e.mean.load()}
-	for class := first; class <= last; class++ {
-		r.classMean += e.meanByClass[class].load()
+// Read returns a pool of so many servers at a moment, for the classes from first to
+// last inclusive.
+func (e *Estimator) Read(view View, now time.Duration, servers int, first, last priority.Class) Reading {
+	r := Reading{
+		now: now, first: first, last: last, raw: view == Raw,
+		prior: e.others.load(), firstAt: time.Duration(e.firstAt.Load() - 1),
 	}
-	r.tau = max(e.duration.load(), 1)
-	r.noise = 0.3 * min(1, math.Sqrt(e.variance.load()))
+	for class := first; class <= last; class++ {
+		r.classPrior += e.byClass[class].load()
+	}
+	gap := e.gap.load()
+	r.expiry = now - time.Duration(min(expiryGaps*gap*float64(servers), math.MaxInt64/2))
+	if gap == 0 { // one report tells nothing of how often they come
+		r.expiry = math.MinInt64
+	}
+	if r.deviation = math.Sqrt(e.variance.load()); r.raw {
+		return r
+	}
+	r.prior += pessimism * r.deviation
+	if e.Polled() {
+		r.noise, r.caution = pollNoise*r.deviation, e.caution.load()
+	}
+	// By Little's law, the time at a server over its depth is the time between departures.
+	if r.tau = halfTrustDepartures * e.duration.load() / (1 + e.depth.load()); r.tau == 0 {
+		r.tau = max(gap*float64(servers), float64(time.Second)) // no request has ended yet
+	}
 	return r
 }
 
+// Caution is the share of picks, from 0 to 1, that should ignore reports in order
+// to break up a herd.
+func (r *Reading) Caution() float64 { return r.caution }
+
+// Silent reports whether a server's reports are long overdue, or have never come.
+// It is then put a deviation above the prior, or it would draw all the requests that
+// the others' reports turn away. So the caller must give it its turn some other way.
+func (r *Reading) Silent(server *Reported) bool {
+	return max(server.time(), r.firstAt) < r.expiry
+}
+
 // Others estimates others' load on a server, in the reading's classes and in all.
-// doubt is the deviation of the noise that a pick should add, so that balancers
-// with the same reports do not all choose alike.
-func (r *Reading) Others(server *Reported) (inClasses, total, doubt float64) {
-	trust := 0.0
-	if age, ok := server.Age(r.now); ok {
-		trust = 1
-		if r.view == Aged {
-			trust = math.Exp(-float64(age) / r.tau)
-		}
+// noise is the deviation of what a pick should add to that at random.
+func (r *Reading) Others(server *Reported) (inClasses, total, noise float64) {
+	at := server.time()
+	if r.Silent(server) {
+		return r.classPrior, r.prior + r.deviation, 0
+	} else if at < 0 {
+		return r.classPrior, r.prior, 0
 	}
 	for class := r.first; class <= r.last; class++ {
 		inClasses += server.byClass[class].load()
 	}
-	return r.classMean + trust*(inClasses-r.classMean), r.mean + trust*(server.total.load()-r.mean), r.noise * math.Sqrt(1-trust*trust)
+	if r.raw {
+		return inClasses, server.total.load(), 0
+	}
+	trust := r.tau / (r.tau + float64(max(r.now-at, 0)))
+	return r.classPrior + trust*(inClasses-r.classPrior), r.prior + trust*(server.total.load()-r.prior), trust * r.noise
 }

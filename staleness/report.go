@@ -77,31 +77,51 @@ type Reported struct {
 	at      atomic.Int64 // time of the report plus 1, so that 0 means none
 	total   atomicFloat
 	byClass [priority.MaxClasses]atomicFloat
+
 	writing sync.Mutex
+	// The last gauge that differed from the one before, and our picks until then.
+	gauge float32
+	picks uint32
 }
 
 // Age returns how old the latest report is, or false if there has been none.
 func (r *Reported) Age(now time.Duration) (time.Duration, bool) {
-	at := r.at.Load()
-	if at == 0 {
-		return 0, false
-	}
-	return max(now-time.Duration(at-1), 0), true
+	at := r.time()
+	return max(now-at, 0), at >= 0
 }
 
-// store keeps others unless a newer report is there, and reports whether it did.
-func (r *Reported) store(others *Others, classes int, at time.Duration) bool {
+// time is negative if there has been no report.
+func (r *Reported) time() time.Duration { return time.Duration(r.at.Load() - 1) }
+
+// store keeps a sample, and reports false if a newer one is there. If a polled gauge
+// has moved, it returns how many requests we sent on the strength of the old figure.
+func (r *Reported) store(sample *Sample) (sent uint32, ok bool) {
 	r.writing.Lock()
 	defer r.writing.Unlock()
-	if int64(at)+1 < r.at.Load() {
-		return false
+	previous := r.time()
+	if sample.At < previous {
+		return 0, false
 	}
-	r.total.store(others.Total)
-	for class := range classes {
-		r.byClass[class].store(others.ByClass[class])
+	defer r.at.Store(int64(sample.At) + 1)
+	gauge := float32(-1)
+	if sample.Polled {
+		gauge = float32(sample.Gauge)
+		if previous >= 0 && gauge == r.gauge {
+			// The gauge may be cached. Subtracting our requests from it again would
+			// cancel those that we have sent since.
+			sample.Others.Total = r.total.load()
+			return 0, true
+		}
+		if previous >= 0 {
+			sent = uint32(sample.Picks) - r.picks
+		}
 	}
-	r.at.Store(int64(at) + 1)
-	return true
+	r.gauge, r.picks = gauge, uint32(sample.Picks)
+	r.total.store(sample.Others.Total)
+	for class := range sample.Classes {
+		r.byClass[class].store(sample.Others.ByClass[class])
+	}
+	return sent, true
 }
 
 // atomicFloat has single precision, to keep a server's state in few cache lines.

@@ -1,0 +1,131 @@
+package balancer
+
+import (
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+)
+
+func failingOn(addresses ...string) func(*Lease) Outcome {
+	return func(lease *Lease) Outcome {
+		if slices.Contains(addresses, lease.Address()) {
+			return Failure
+		}
+		return Success
+	}
+}
+
+func TestAFailingServerIsAvoidedUntilItHeals(t *testing.T) {
+	for _, choices := range [][]int{nil, {2}} {
+		r := newRig(t, Config{Choices: choices}, equal(4))
+		r.within("failures in 20 s", r.inTurn(20000, time.Millisecond, Request{}, failingOn("0"))["0"], 4, 12)
+		if penalty := r.Status().Servers[0].Penalty; penalty < 0.3 {
+			t.Errorf("penalty %v", penalty)
+		}
+		r.inTurn(5000, time.Millisecond, Request{}, nil)
+		r.within("share 5 s after healing", r.inTurn(1000, time.Millisecond, Request{}, nil)["0"], 200, 300)
+	}
+}
+
+func TestAFailingServerIsAvoidedInADeepPool(t *testing.T) {
+	r := newRig(t, Config{}, equal(3))
+	for range 500 {
+		r.assign("1", Request{})
+		r.assign("2", Request{})
+	}
+	r.within("failures", r.inTurn(1000, time.Millisecond, Request{}, failingOn("0"))["0"], 1, 8)
+}
+
+func TestTheOneHealthyServerOfManyIsFound(t *testing.T) {
+	r := newRig(t, Config{Choices: []int{2}}, equal(5))
+	r.inTurn(200, time.Millisecond, Request{}, failingOn("0", "1", "2", "3"))
+	r.within("the healthy one", r.inTurn(1000, time.Millisecond, Request{}, failingOn("0", "1", "2", "3"))["4"], 950, 1000)
+}
+
+func TestWithFewRequestsProbesStayASmallShare(t *testing.T) {
+	r := newRig(t, Config{}, equal(3))
+	r.within("failures", r.inTurn(600, time.Minute, Request{}, failingOn("0"))["0"], 10, 35)
+}
+
+func TestServersThatFailAlikeStaySpread(t *testing.T) {
+	for _, rate := range []float64{0.01, 0.1, 0.5, 1} {
+		for _, n := range []int{2, 3, 24} {
+			r := newRig(t, Config{}, equal(n))
+			random := rand.New(rand.NewPCG(3, 4))
+			counts := r.inTurn(1000*n, time.Millisecond, Request{}, func(*Lease) Outcome {
+				if random.Float64() < rate {
+					return Failure
+				}
+				return Success
+			})
+			for _, server := range equal(n) {
+				if counts[server.Address] < 650 || counts[server.Address] > 1350 {
+					t.Errorf("at a failure rate of %v on all %d, shares are %v", rate, n, counts)
+					break
+				}
+			}
+		}
+	}
+}
+
+func TestGoodRequestsSpreadAfterARunOfBadOnes(t *testing.T) {
+	for _, bad := range []int{3, 9, 30, 300} {
+		r := newRig(t, Config{}, equal(3))
+		r.inTurn(bad, 0, Request{}, failingOn("0", "1", "2"))
+		counts := r.inTurn(300, 0, Request{}, nil)
+		for _, server := range equal(3) {
+			r.within("share", counts[server.Address], 60, 140)
+		}
+	}
+}
+
+func TestAbandonedRequestsDoNotCount(t *testing.T) {
+	r := newRig(t, Config{}, equal(2))
+	for range 50 {
+		r.assign("0", Request{}).End(Abandoned)
+	}
+	r.within("share", r.inTurn(400, 0, Request{}, nil)["0"], 160, 240)
+}
+
+func TestRequestsWaitRatherThanFail(t *testing.T) {
+	r := newRig(t, Config{MaxInFlight: 1}, equal(2))
+	for range 10 {
+		r.assign("0", Request{}).End(Failure)
+	}
+	r.hold(1)
+	if _, err := r.Pick(Request{}); !errors.Is(err, ErrBusy) {
+		t.Errorf("with the good server full: got %v", err)
+	}
+	if lease := r.pick(Request{Host: conditions{"1": Down}}); lease.Address() != "0" || r.Status().Fallbacks["failing"] != 1 {
+		t.Errorf("with the good server down: got %q", lease.Address())
+	}
+}
+
+func TestSlowStartRampsAServerThatJoinsOrRecovers(t *testing.T) {
+	config := Config{SlowStart: 20 * time.Second}
+	joined := newRig(t, config, equal(3))
+	joined.must(joined.SetServers(equal(4)))
+
+	recovered := newRig(t, config, equal(4))
+	recovered.inTurn(50, 0, Request{Host: conditions{"3": Down}}, nil)
+
+	restored := newRig(t, config, equal(4))
+	restored.must(errors.Join(restored.SetDraining("3", true), restored.SetDraining("3", false)))
+
+	for _, r := range []*rig{joined, recovered, restored} {
+		// Its full share of 4,000 is 1,000.
+		for _, want := range []int{100, 300, 520, 720, 920, 1000} {
+			r.within("share", r.inTurn(4000, time.Millisecond, Request{Host: conditions{}}, nil)["3"], want-100, want+100)
+		}
+	}
+}
+
+func TestAPoolThatIsColdThroughoutStillBalances(t *testing.T) {
+	r := newRig(t, Config{SlowStart: time.Hour}, Servers("old"))
+	r.must(r.SetServers(equal(4)))
+	for _, count := range r.hold(40) {
+		r.within("depth", count, 10, 10)
+	}
+}

@@ -1,0 +1,92 @@
+package balancer
+
+import (
+	"errors"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/dwaylb/dway/priority"
+)
+
+func TestCountsSurviveChanges(t *testing.T) {
+	r := newRig(t, Config{}, equal(2))
+	lease := r.assign("1", Request{})
+	r.must(r.SetServers(equal(1)))
+	r.must(r.SetServers(weighted(2)))
+	r.must(r.Configure(Config{Classes: 3}, weighted(1, 5)))
+	r.within("in flight after leaving and returning", r.Status().Servers[1].Load.InFlight, 1, 1)
+	lease.End(Success)
+	if server := r.Status().Servers[1]; server.Load.InFlight != 0 || server.ByClass[0].InFlight != 0 {
+		t.Errorf("at rest: %+v", server)
+	}
+}
+
+func TestARejectedChangeChangesNothing(t *testing.T) {
+	r := newRig(t, Config{MaxInFlight: 1}, equal(2))
+	if r.Configure(Config{MaxInFlight: 9}, weighted(0)) == nil || r.SetWeight("0", -1) == nil {
+		t.Fatal("accepted")
+	}
+	if err := r.SetDraining("9", true); !errors.Is(err, ErrUnknownServer) {
+		t.Errorf("got %v", err)
+	}
+	if status := r.Status(); len(status.Servers) != 2 || status.Servers[0].Limit != 1 {
+		t.Errorf("got %+v", status)
+	}
+}
+
+func TestADrainingServerGetsNothingNew(t *testing.T) {
+	r := newRig(t, Config{}, equal(2))
+	r.must(r.SetDraining("0", true))
+	r.must(r.SetServers(equal(2)))
+	r.within("draining", r.hold(10)["0"], 0, 0)
+	r.must(r.SetDraining("0", false))
+	r.within("restored", r.hold(10)["0"], 10, 10)
+}
+
+func TestChurnKeepsLimitsAndCounts(t *testing.T) {
+	const limit, most = 2, 6
+	config := Config{Classes: 3, MaxInFlight: limit, SlowStart: time.Millisecond}
+	b, err := New(config, equal(most))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var held [most]atomic.Int32
+	var workers sync.WaitGroup
+	for worker := range 24 {
+		workers.Go(func() {
+			for i := range 400 {
+				lease, err := b.Acquire(t.Context(), Request{Class: priority.Class(worker % 3)})
+				if err != nil {
+					t.Error(err)
+					return
+				}
+				server := &held[lease.Address()[0]-'0']
+				if n := server.Add(1); n > limit {
+					t.Errorf("server %s holds %d", lease.Address(), n)
+				}
+				lease.Report(depth(float64(i % 5)))
+				server.Add(-1)
+				lease.End(Outcome(i % 3))
+			}
+		})
+	}
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 300 {
+		if err := errors.Join(b.Configure(config, equal(2+random.IntN(most-1))), b.SetDraining("1", random.IntN(2) == 0)); err != nil {
+			t.Error(err)
+		}
+		b.Status()
+	}
+	workers.Wait()
+	if err := b.SetServers(equal(most)); err != nil {
+		t.Fatal(err)
+	}
+	for _, server := range b.Status().Servers {
+		if server.Load.InFlight != 0 || server.ByClass[0].InFlight+server.ByClass[1].InFlight+server.ByClass[2].InFlight != 0 {
+			t.Errorf("at rest: %+v", server)
+		}
+	}
+}

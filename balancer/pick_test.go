@@ -1,0 +1,186 @@
+package balancer
+
+import (
+	"errors"
+	"math"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/dwaylb/dway/priority"
+)
+
+func TestIdleServersShareByWeight(t *testing.T) {
+	for _, choices := range [][]int{nil, {1}, {2}} {
+		r := newRig(t, Config{Choices: choices}, equal(3))
+		counts := r.inTurn(300, 0, Request{}, nil)
+		for _, server := range equal(3) {
+			r.within("one of three", counts[server.Address], 70, 130)
+		}
+		r = newRig(t, Config{Choices: choices}, weighted(1, 0, 9))
+		counts = r.inTurn(2000, 0, Request{}, nil)
+		r.within("weight 1 of 10", counts["0"], 160, 240)
+		r.within("weight 0", counts["1"], 0, 0)
+	}
+}
+
+func TestLoadFollowsWeight(t *testing.T) {
+	r := newRig(t, Config{}, weighted(1, 3, 1))
+	counts := r.hold(500)
+	r.within("weight 3 of 5", counts["1"], 299, 301)
+}
+
+func TestTheBusyOneOfTwoNeverWins(t *testing.T) {
+	r := newRig(t, Config{Choices: []int{2}}, equal(2))
+	r.assign("0", Request{})
+	r.within("the busy one", r.inTurn(200, 0, Request{}, nil)["0"], 0, 0)
+}
+
+func TestFuzzTiesCloseDepths(t *testing.T) {
+	r := newRig(t, Config{Fuzz: 1}, equal(2))
+	r.assign("0", Request{})
+	r.within("one deeper", r.inTurn(400, 0, Request{}, nil)["0"], 160, 240)
+	r.assign("0", Request{})
+	r.within("two deeper", r.inTurn(400, 0, Request{}, nil)["0"], 0, 0)
+}
+
+func TestEmptyAndSinglePools(t *testing.T) {
+	r := newRig(t, Config{Choices: []int{2}}, nil)
+	if lease, err := r.Pick(Request{}); !errors.Is(err, ErrNoServer) || lease.Address() != "" {
+		t.Fatalf("got %q, %v", lease.Address(), err)
+	}
+	r.must(r.SetServers(equal(1)))
+	r.within("the only server", r.hold(3)["0"], 3, 3)
+	r.within("fallbacks", int(r.Status().Fallbacks["no_server"]), 1, 1)
+}
+
+func TestTheShortCutChoosesAsTheScanDoes(t *testing.T) {
+	config := Config{Choices: []int{2}, Fuzz: 1}
+	short, scanned := newRig(t, config, equal(7)), newRig(t, config, equal(7))
+	if len(short.plan.Load().pairs) == 0 {
+		t.Fatal("the short cut is not in use")
+	}
+	for i := range 2000 {
+		a, b := short.pick(Request{}), scanned.pick(Request{Host: conditions{}})
+		if a.Address() != b.Address() {
+			t.Fatalf("pick %d: %s by the short cut, %s by the scan", i, a.Address(), b.Address())
+		}
+		if i%3 == 0 {
+			a.End(Success)
+			b.End(Success)
+		}
+	}
+}
+
+func TestStrategiesCompareByClass(t *testing.T) {
+	// For class 1: "0" has fewest of its own, "1" fewest as urgent or more, "2" fewest in all.
+	depths := [][]int{{3, 0, 2}, {0, 1, 4}, {1, 2, 0}, {9, 0, 0}, {0, 3, 0}}
+	for strategy, want := range map[priority.Strategy]string{
+		priority.MineThenTotal: "0", priority.Independent: "03", priority.CumulativeThenTotal: "1",
+		priority.TotalThenMine: "2", priority.Total: "24",
+	} {
+		r := newRig(t, Config{Classes: 3, Strategy: strategy}, equal(len(depths)))
+		for server, byClass := range depths {
+			for class, depth := range byClass {
+				for range depth {
+					r.assign(strconv.Itoa(server), Request{Class: priority.Class(class)})
+				}
+			}
+		}
+		counts := r.inTurn(50, 0, Request{Class: 1}, nil)
+		for _, server := range equal(len(depths)) {
+			if counts[server.Address] > 0 != strings.Contains(want, server.Address) {
+				t.Errorf("%v chose %v, want those of %q", strategy, counts, want)
+			}
+		}
+	}
+}
+
+func TestEachClassHasItsOwnChoices(t *testing.T) {
+	r := newRig(t, Config{Classes: 2, Choices: []int{2, 1}, Strategy: priority.Total}, equal(2))
+	r.assign("0", Request{})
+	r.within("class 0 on the busy one", r.inTurn(200, 0, Request{}, nil)["0"], 0, 0)
+	r.within("a class beyond the last", r.inTurn(200, 0, Request{Class: 7}, nil)["0"], 70, 130)
+}
+
+func TestUnavailableServersUseNoChoices(t *testing.T) {
+	r := newRig(t, Config{Choices: []int{2}}, equal(10000))
+	host := conditions{}
+	for _, server := range equal(10000) {
+		host[server.Address] = Excluded
+	}
+	delete(host, "4321")
+	r.pick(Request{Host: host})
+	delete(host, "77")
+	r.within("the idle one of two in 10,000", r.inTurn(20, 0, Request{Host: host}, nil)["77"], 20, 20)
+}
+
+func TestARetryGoesElsewhereWhileItCan(t *testing.T) {
+	r := newRig(t, Config{Choices: []int{2}}, equal(3))
+	r.assign("2", Request{})
+	r.within("the untried one", r.inTurn(30, 0, Request{Tried: []string{"0", "1"}}, nil)["2"], 30, 30)
+	r.pick(Request{Tried: []string{"0", "1"}, Host: conditions{"2": Down}})
+	r.within("fallbacks", int(r.Status().Fallbacks["tried"]), 1, 1)
+}
+
+type busyHost struct{ conditions }
+
+func (busyHost) Check(position int, _ string) (Condition, int) { return Up, 5 * position }
+
+func TestTheHostsOwnRequestsCount(t *testing.T) {
+	r := newRig(t, Config{}, equal(2))
+	r.within("the one that the host leaves idle", r.inTurn(30, 0, Request{Host: busyHost{}}, nil)["0"], 30, 30)
+}
+
+func TestALeaseEndsOnce(t *testing.T) {
+	r := newRig(t, Config{Classes: 3}, equal(1))
+	r.pick(Request{Class: 2})
+	lease := r.pick(Request{Class: 2})
+	lease.End(Failure)
+	lease.End(Failure)
+	new(Lease).End(Success)
+	server := r.Status().Servers[0]
+	if want := (ServerLoad{Picks: 2, InFlight: 1, Depth: 1}); server.Load != want || server.ByClass[2] != want || server.Failures != 1 {
+		t.Errorf("got %+v", server)
+	}
+}
+
+func TestPickingAndEndingAllocateNothing(t *testing.T) {
+	for _, config := range []Config{{Choices: []int{2}}, {}, {Classes: 3, MaxInFlight: 2, SlowStart: 1}} {
+		b, err := New(config, equal(100))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, outcome := range []Outcome{Success, Failure} {
+			if allocs := testing.AllocsPerRun(100, func() {
+				lease, _ := b.Pick(Request{Class: 1})
+				if outcome == Failure {
+					lease.Report(depth(3))
+				}
+				lease.End(outcome)
+			}); allocs != 0 {
+				t.Errorf("%+v: %v allocations", config, allocs)
+			}
+		}
+	}
+}
+
+func TestWrongOptionsAndServersAreRefused(t *testing.T) {
+	for want, config := range map[string]Config{
+		"classes is 9": {Classes: 9}, "choices is 0": {Choices: []int{0}}, "choices has 2": {Classes: 3, Choices: []int{1, 2}},
+		"fuzz is NaN": {Fuzz: math.NaN()}, "fuzz is +Inf": {Fuzz: math.Inf(1)}, "max_in_flight is -1": {MaxInFlight: -1},
+		"queue length": {QueueLength: -2}, "queue timeout": {QueueTimeout: -1}, "slow_start": {SlowStart: -1},
+		"unknown strategy": {Strategy: 99}, "unknown view": {View: 99},
+	} {
+		if _, err := New(config, nil); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+	for want, servers := range map[string][]Server{
+		"all weights are 0": weighted(0, 0), "is -1": weighted(1, -1), "listed twice": Servers("a", "a"), "no address": Servers(""),
+	} {
+		if _, err := New(Config{}, servers); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
