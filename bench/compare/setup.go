@@ -1,0 +1,83 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"time"
+
+	"github.com/prometheus/procfs"
+
+	"github.com/dwaylb/dway/bench/internal/measure"
+	"github.com/dwaylb/dway/bench/internal/proxy"
+	"github.com/dwaylb/dway/bench/internal/results"
+	"github.com/dwaylb/dway/bench/internal/scenario"
+)
+
+// newRunner looks for the installed programs first, since building Caddy can take minutes.
+func newRunner(ctx context.Context, o options, scenarios []*scenario.Scenario, buildDir string, progress io.Writer) (r measure.Runner, err error) {
+	r = measure.Runner{Programs: proxy.Programs{}, Versions: map[proxy.Program]string{}, Seed: o.seed}
+	for _, s := range scenarios {
+		for _, c := range s.Contestants {
+			if c.Program == proxy.Caddy {
+				continue
+			}
+			if r.Programs[c.Program], err = proxy.Find(c.Program); err != nil {
+				return r, err
+			}
+		}
+	}
+	if o.caddy != "" {
+		r.Programs[proxy.Caddy], err = filepath.Abs(o.caddy)
+	} else {
+		fmt.Fprintln(progress, "Building Caddy.")
+		r.Programs[proxy.Caddy], err = proxy.BuildCaddy(ctx, buildDir)
+	}
+	if err != nil {
+		return r, err
+	}
+	for program := range r.Programs {
+		if r.Versions[program], err = r.Programs.Version(ctx, program); err != nil {
+			return r, err
+		}
+	}
+	return r, nil
+}
+
+// openResults returns the results to add to. Without --merge it sets older ones aside.
+func openResults(o options, progress io.Writer) (*results.File, error) {
+	fresh := &results.File{Version: results.Version, Machine: machine()}
+	info, err := os.Stat(o.rawPath())
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return fresh, os.MkdirAll(o.out, 0o755)
+	case err != nil:
+		return nil, err
+	case !o.merge:
+		aside := filepath.Join(o.out, "results-"+info.ModTime().UTC().Format(stampLayout)+".json")
+		fmt.Fprintf(progress, "The earlier results are now in %s.\n", aside)
+		return fresh, os.Rename(o.rawPath(), aside)
+	}
+	file, err := results.Load(o.rawPath())
+	if err == nil && file.Machine != fresh.Machine {
+		err = fmt.Errorf("%s is from %s, and this is %s: use another --out", o.rawPath(), file.Machine, fresh.Machine)
+	}
+	return file, err
+}
+
+const stampLayout = time.DateOnly + "T150405"
+
+func machine() string {
+	model := runtime.GOARCH
+	if proc, err := procfs.NewDefaultFS(); err == nil {
+		if cpus, err := proc.CPUInfo(); err == nil && len(cpus) > 0 && cpus[0].ModelName != "" {
+			model = cpus[0].ModelName
+		}
+	}
+	return fmt.Sprintf("%d cores of %s, Linux, %s", runtime.NumCPU(), model, runtime.Version())
+}

@@ -1,0 +1,94 @@
+// Package render turns the comparison's results into tables and plots.
+package render
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/dwaylb/dway/bench/internal/results"
+	"github.com/dwaylb/dway/bench/internal/scenario"
+	"github.com/dwaylb/dway/internal/output"
+	"github.com/dwaylb/dway/internal/report"
+)
+
+// view is a scenario and what was measured in it.
+type view struct {
+	*scenario.Scenario
+	measured *results.Scenario
+	// names are the contestants that have run, in the scenario's order.
+	names []string
+}
+
+func views(file *results.File, scenarios []*scenario.Scenario) (all []view) {
+	for _, s := range scenarios {
+		v := view{Scenario: s, measured: file.Find(s.Name)}
+		if v.measured == nil {
+			continue
+		}
+		for _, c := range s.Contestants {
+			if len(v.measured.Sample(c.Name, results.Requests)) > 0 {
+				v.names = append(v.names, c.Name)
+			}
+		}
+		all = append(all, v)
+	}
+	return all
+}
+
+// Write puts results.md, report.html and an SVG file for each plot in the directory,
+// and returns the table of targets.
+func Write(dir string, file *results.File, scenarios []*scenario.Scenario) (output.Table, error) {
+	all := views(file, scenarios)
+	targets := targetTable(all)
+	page := report.Page{Title: "dway beside its peers", Intro: []report.Block{
+		report.Prose("Measured on " + file.Machine + ", with " + programs(file) + "."),
+		report.Prose("Each figure is the mean of the repeats, with the least and the greatest in brackets. " +
+			"Latency counts from when a request was due, over the requests that succeeded. " +
+			"The best peer is chosen for each figure anew."),
+		report.Table{Caption: "Targets", Table: targets},
+	}}
+	files := map[string]func(io.Writer) error{}
+	images := map[string][]string{}
+	for _, v := range all {
+		var figures report.Figures
+		for _, p := range v.plots() {
+			name := v.Name + "-" + p.name + ".svg"
+			files[name] = func(w io.Writer) error { return report.WriteSVG(w, p.chart) }
+			images[v.Title] = append(images[v.Title], fmt.Sprintf("![%s](%s)", p.title, name))
+			figures = append(figures, report.Figure{Chart: p.chart})
+		}
+		blocks := []report.Block{report.Prose(v.measured.Conditions), report.Table{Caption: "Results", Table: v.table(v.Columns)}, figures}
+		if !v.Closed() {
+			health := []results.Metric{results.MachineBusy, results.LateMean, results.LateP99, results.ProxyCPU, results.TestbedCPU}
+			blocks = append(blocks, report.Table{Caption: "Load on the machine", Table: v.table(health), Folded: true})
+		}
+		page.Sections = append(page.Sections, report.Section{Title: v.Title, Blocks: blocks})
+	}
+	files["report.html"] = page.WriteHTML
+	files["results.md"] = func(w io.Writer) error { return writeMarkdown(w, page, images) }
+	for name, write := range files {
+		var text strings.Builder
+		if err := write(&text); err != nil {
+			return targets, fmt.Errorf("%s: %w", name, err)
+		}
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text.String()), 0o644); err != nil {
+			return targets, err
+		}
+	}
+	return targets, nil
+}
+
+func programs(file *results.File) string {
+	var names []string
+	for _, s := range file.Scenarios {
+		for _, run := range s.Runs {
+			names = append(names, run.Program)
+		}
+	}
+	slices.Sort(names)
+	return strings.Join(slices.Compact(names), ", ")
+}

@@ -1,0 +1,43 @@
+package results
+
+// Metric is a figure's name in the raw file.
+type Metric string
+
+// The metrics.
+const (
+	Mean     Metric = "mean_ms"
+	P50      Metric = "p50_ms"
+	P99      Metric = "p99_ms"
+	Requests Metric = "requests"
+	Failed   Metric = "failed_percent"
+
+	// These are for class 0, during the burst unless they say otherwise.
+	UrgentMean      Metric = "class0_mean_ms"
+	UrgentP99       Metric = "class0_p99_ms"
+	UrgentP99Before Metric = "class0_p99_before_ms"
+	UrgentLost      Metric = "class0_lost" // in the whole run
+
+	// Recovery is +Inf in tables, and absent from the file, if the share did not come back.
+	Recovery Metric = "recovery_s"
+	// Predicted is the mean that replay gives for the same arrivals.
+	Predicted Metric = "replay_mean_ms"
+
+	Rate     Metric = "requests_per_s"
+	ProxyCPU Metric = "proxy_cpu_us_per_request"
+
+	// TestbedCPU is for the driver and the backends, averaged over all that ran at the time.
+	TestbedCPU  Metric = "testbed_cpu_us_per_request"
+	MachineBusy Metric = "machine_busy_percent"
+	LateMean    Metric = "driver_late_mean_ms"
+	LateP99     Metric = "driver_late_p99_ms"
+)
+
+var labels = map[Metric]string{
+	Mean: "mean, ms", P50: "p50, ms", P99: "p99, ms", Requests: "requests", Failed: "failed, %",
+	UrgentMean: "class 0 mean, ms", UrgentP99: "class 0 p99, ms", UrgentP99Before: "class 0 p99 before, ms", UrgentLost: "class 0 lost",
+	Recovery: "share back after, s", Predicted: "replay's mean, ms", Rate: "requests a second", ProxyCPU: "proxy CPU, µs a request",
+	TestbedCPU: "testbed CPU, µs a request", MachineBusy: "machine busy, %", LateMean: "driver late, mean ms", LateP99: "driver late, p99 ms",
+}
+
+// Label names the metric and its unit for a reader.
+func (m Metric) Label() string { return labels[m] }

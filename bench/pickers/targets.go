@@ -1,0 +1,97 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"regexp"
+
+	"golang.org/x/perf/benchfmt"
+	"golang.org/x/perf/benchmath"
+
+	"github.com/dwaylb/dway/internal/output"
+)
+
+// The cases, which the benchmarks and the targets share.
+var (
+	poolSizes      = []int{10, 100, 1000, 10_000}
+	modes          = []string{"serial", "parallel"}
+	upstreamCounts = []int{10, 1000}
+	endings        = []string{"body", "context"}
+)
+
+func pickCase(mode string, servers int, impl string) string {
+	return fmt.Sprintf("mode=%s/servers=%d/impl=%s", mode, servers, impl)
+}
+
+func selectCase(end string, servers int, impl string) string {
+	return fmt.Sprintf("end=%s/servers=%d/impl=%s", end, servers, impl)
+}
+
+// figures has the samples of each case in each unit.
+type figures map[figure][]float64
+
+type figure struct{ name, unit string }
+
+// caseName drops the benchmark's name, and the GOMAXPROCS that Go appends unless it is 1.
+var caseName = regexp.MustCompile(`^\w+/(.*?)(-\d+)?$`)
+
+func readFigures(r io.Reader, path string) (figures, error) {
+	all := figures{}
+	reader := benchfmt.NewReader(r, path)
+	for reader.Scan() {
+		if result, ok := reader.Result().(*benchfmt.Result); ok {
+			for _, value := range result.Values {
+				key := figure{caseName.ReplaceAllString(result.Name.String(), "$1"), value.Unit}
+				all[key] = append(all[key], value.Value)
+			}
+		}
+	}
+	return all, reader.Err()
+}
+
+// median is benchstat's, or NaN for a case that did not run.
+func (f figures) median(name, unit string) float64 {
+	values := f[figure{name, unit}]
+	if len(values) == 0 {
+		return math.NaN()
+	}
+	return benchmath.AssumeNothing.Summary(benchmath.NewSample(values, &benchmath.DefaultThresholds), 0.95).Center
+}
+
+func (f figures) targets() output.Table {
+	table := output.Table{Header: []string{"figure", "measured", "target", "verdict"}}
+	add := func(what string, value float64, target string, met bool) {
+		verdict := output.Cell{Text: "missed", Marked: true}
+		if met {
+			verdict = output.Text("met")
+		}
+		if !math.IsNaN(value) {
+			table.Add(output.Text(what), output.Float(value, 2), output.Text(target), verdict)
+		}
+	}
+	atMost := func(what string, value, limit float64) { add(what, value, fmt.Sprint("≤ ", limit), value <= limit) }
+	atLeast := func(what string, value, limit float64) { add(what, value, fmt.Sprint("≥ ", limit), value >= limit) }
+
+	for _, mode := range modes {
+		cost := func(servers int, impl string) float64 { return f.median(pickCase(mode, servers, impl), "sec/op") }
+		prefix, allocations := "pick at d = 2, "+mode+": ", 0.0
+		for _, n := range poolSizes {
+			allocations = max(allocations, f.median(pickCase(mode, n, dwayTwo), "allocs/op"))
+			atMost(fmt.Sprintf("%stime over the bare loop's, %d servers", prefix, n), cost(n, dwayTwo)/cost(n, "bare"), 2)
+		}
+		atMost(prefix+"allocations", allocations, 0)
+		atMost(prefix+"time at 10000 servers over that at 10", cost(10_000, dwayTwo)/cost(10, dwayTwo), 2)
+		atLeast(prefix+"rate over the fastest Go peer's, 1000 servers", min(cost(1000, "grpc"), cost(1000, "kratos"))/cost(1000, dwayTwo), 3)
+	}
+	for _, end := range endings {
+		cost := func(impl string) float64 { return f.median(selectCase(end, 1000, impl), "sec/op") }
+		prefix := "Select ended by the " + end + ", 1000 upstreams: rate over least_conn's, "
+		atLeast(prefix+"d = 2", cost("least_conn")/cost(dwayTwo), 8)
+		atLeast(prefix+"auto", cost("least_conn")/cost(dwayAuto), 4)
+	}
+	return table
+}
+
+// A name must not end in a dash and digits, which benchstat would take for GOMAXPROCS.
+const dwayTwo, dwayAuto = "dway_d2", "dway_auto"
