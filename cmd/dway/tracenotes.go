@@ -7,11 +7,6 @@ import (
 	"github.com/dwaylb/dway/replay/trace"
 )
 
-// traceHeadline says in one sentence what a trace holds.
-func traceHeadline(s trace.Summary) string {
-	return fmt.Sprintf("Replaying %d of the trace's %d requests (%s), over %v.", s.Replayed.Requests, s.Records, s.Format, roundSpan(s.Replayed.Span))
-}
-
 // traceNotes says how a trace was read, in sentences that are safe to print: what
 // was set aside, then the reader's own notes.
 func traceNotes(s trace.Summary) (notes []trace.Note) {

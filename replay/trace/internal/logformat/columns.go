@@ -6,102 +6,9 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/dwaylb/dway/replay/trace/internal/stamp"
 )
-
-// role is what a column means.
-type role int
-
-const (
-	roleTime role = iota
-	roleDate      // if the date stands apart from the time of day
-	roleEnd
-	roleDuration
-	roleWait
-	roleInput
-	roleOutput
-	rolePath
-	roleClass
-	rolePriority
-	roleStatus
-	roleUpstream
-	roleProtocol
-	roleCount
-)
-
-// knownNames lists each role's names as normalize leaves them, the best first.
-var knownNames = [roleCount][]string{
-	roleTime: {
-		"arrival", "arrivaltime", "arrivedat", "arrivaltimestamp", "starttime", "start", "startedat", "startutc", "starttimestamp",
-		"requeststart", "edgestarttimestamp", "msec", "timestamp", "ts", "time", "datetime", "timeiso8601", "timelocal",
-		"timeutc", "timestamputc", "eventtime", "createdat", "unixtime", "epoch", "offset", "t", "date",
-	},
-	roleDate: {"date", "day"},
-	roleEnd:  {"endtime", "end", "endedat", "endtimestamp", "finishtime", "finishedat", "completedat"},
-	roleDuration: {
-		"servicetime", "service", "duration", "requestduration", "requesttime", "responsetime", "latency",
-		"elapsed", "elapsedtime", "timetaken", "processingtime", "took", "rt", "upstreamresponsetime",
-	},
-	roleWait:     {"dwaywaitms"},
-	roleInput:    {"contexttokens", "requesttokens", "inputlength", "inputtokens", "prompttokens", "numprefilltokens"},
-	roleOutput:   {"generatedtokens", "responsetokens", "outputlength", "outputtokens", "completiontokens", "numdecodetokens"},
-	rolePath:     {"path", "requestpath", "uri", "requesturi", "url", "requesturl", "endpoint", "route", "request"},
-	roleClass:    {"dwayclass", "class"},
-	rolePriority: {"priority", "httppriority"},
-	roleStatus:   {"status", "statuscode", "responsecode", "downstreamstatus"},
-	roleUpstream: {"upstreamhost", "upstreamaddr"},
-	roleProtocol: {"protocol"},
-}
-
-// startNames is the number of time names, from the first, that mean a request's start.
-const startNames = 11
-
-// profile is a published table whose names and units are known.
-type profile struct {
-	name                   string
-	columns                []string
-	timeUnit, durationUnit time.Duration
-	atEnd, exact           bool
-}
-
-var profiles = []profile{
-	{name: "azure-llm", columns: []string{"timestamp", "contexttokens", "generatedtokens"}},
-	{name: "burstgpt", columns: []string{"timestamp", "requesttokens", "responsetokens"}, timeUnit: time.Second, durationUnit: time.Second},
-	{name: "mooncake", columns: []string{"timestamp", "inputlength", "outputlength"}, timeUnit: time.Millisecond, exact: true},
-	{name: "envoy-json", columns: []string{"starttime", "responseflags"}, durationUnit: time.Millisecond},
-	{name: "envoy-json", columns: []string{"starttime", "responsecode", "upstreamhost"}, durationUnit: time.Millisecond},
-	// NGINX's variables and Traefik's fields, which keep the name of their container.
-	{columns: []string{"requesttime", "timelocal"}, durationUnit: time.Second, atEnd: true},
-	{columns: []string{"requesttime", "timeiso8601"}, durationUnit: time.Second, atEnd: true},
-	{columns: []string{"requesttime", "msec"}, durationUnit: time.Second, atEnd: true},
-	{columns: []string{"requesttime", "remoteaddr"}, durationUnit: time.Second, atEnd: true},
-	{columns: []string{"startutc", "downstreamstatus"}, durationUnit: time.Nanosecond},
-}
-
-// normalize keeps a name's letters and digits, in lower case.
-func normalize(name string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
-		}
-		return -1
-	}, name)
-}
-
-// suffixUnit returns the unit that ends a name, as in "wait_ms", "Wait (s)" or "waitMs".
-func suffixUnit(name string) time.Duration {
-	name = strings.TrimRight(name, " )]")
-	for i, r := range name {
-		if i > 0 && (unicode.IsUpper(r) && name[i-1]-'a' < 26 || strings.ContainsRune(" _-.([/", rune(name[i-1]))) {
-			if unit, ok := stamp.Unit(name[i:]); ok {
-				return unit
-			}
-		}
-	}
-	return 0
-}
 
 // columns says which column has each role, and what unit its name states.
 type columns struct {
@@ -129,13 +36,13 @@ func (c *columns) found() (n int) {
 // findColumns gives roles to named columns. It returns what it found even with an error.
 func findColumns(names []string, h *Hints) (c columns, err error) {
 	c.names = names
-	plain := make([]string, len(names))
+	plain, leaves := make([]string, len(names)), make([]string, len(names))
 	for i, name := range names {
-		plain[i] = normalize(name)
+		plain[i], leaves[i] = normalize(name), normalize(name[strings.LastIndexByte(name, '.')+1:])
 	}
 	for r := range roleCount {
 		c.index[r] = -1
-		c.findKnown(r, plain)
+		c.findKnown(r, plain, leaves)
 	}
 	for _, given := range []struct {
 		role       role
@@ -160,24 +67,12 @@ func findColumns(names []string, h *Hints) (c columns, err error) {
 	return c, err
 }
 
-func (c *columns) findKnown(r role, plain []string) {
-	timed := r <= roleDuration && r != roleDate
+// findKnown prefers a whole name to the last part of a nested one.
+func (c *columns) findKnown(r role, plain, leaves []string) {
 	for rank, known := range knownNames[r] {
-		for _, nested := range []bool{false, true} {
-			for i, name := range plain {
-				if nested {
-					name = normalize(c.names[i][strings.LastIndexByte(c.names[i], '.')+1:])
-				}
-				suffix, ok := strings.CutPrefix(name, known)
-				if !ok || r == roleDuration && name == "service" { // usually the name of one
-					continue
-				}
-				unit, stated := stamp.Unit(strings.TrimPrefix(suffix, "in"))
-				stated = stated && timed && (suffix != "s" && suffix != "d" || suffixUnit(c.names[i]) != 0) // "durations" is a plural
-				if stated || suffix == "" || suffix == "s" && timed && len(known) > 2 {
-					if !stated {
-						unit = 0
-					}
+		for _, names := range [][]string{plain, leaves} {
+			for i, name := range names {
+				if unit, ok := matchName(r, known, name, c.names[i]); ok {
 					c.index[r], c.units[r] = i, unit
 					c.start = c.start || r == roleTime && rank < startNames
 					return
@@ -185,6 +80,22 @@ func (c *columns) findKnown(r role, plain []string) {
 			}
 		}
 	}
+}
+
+// matchName reports whether plain, which stands for written, is a known name. That of
+// a time or a duration may end in a unit, or be a plural.
+func matchName(r role, known, plain, written string) (unit time.Duration, ok bool) {
+	suffix, ok := strings.CutPrefix(plain, known)
+	switch {
+	case !ok, suffix != "" && r != roleTime && r != roleEnd && r != roleDuration:
+		return 0, false
+	case len(suffix) == 1: // a unit only if it stands apart, as in "duration_s"
+		unit = suffixUnit(written)
+		return unit, unit != 0 || suffix == "s" && known != "service"
+	case suffix == "":
+		return 0, known != "service" // which alone is the name of one
+	}
+	return stamp.Unit(strings.TrimPrefix(suffix, "in"))
 }
 
 // findGiven finds a column by its name, or by its position from 1.

@@ -1,0 +1,101 @@
+package logformat
+
+import (
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/dwaylb/dway/replay/trace/internal/stamp"
+)
+
+// role is what a column means.
+type role int
+
+const (
+	roleTime role = iota
+	roleDate      // if the date stands apart from the time of day
+	roleEnd
+	roleDuration
+	roleWait
+	roleInput
+	roleOutput
+	rolePath
+	roleClass
+	rolePriority
+	roleStatus
+	roleUpstream
+	roleProtocol
+	roleCount
+)
+
+// knownNames lists each role's names as normalize leaves them, the best first.
+var knownNames = [roleCount][]string{
+	roleTime: {
+		"arrival", "arrivaltime", "arrivedat", "arrivaltimestamp", "starttime", "start", "startedat", "startutc", "starttimestamp",
+		"requeststart", "edgestarttimestamp", "msec", "timestamp", "ts", "time", "datetime", "timeiso8601", "timelocal",
+		"timeutc", "timestamputc", "eventtime", "createdat", "unixtime", "epoch", "offset", "t", "date",
+	},
+	roleDate: {"date", "day"},
+	roleEnd:  {"endtime", "end", "endedat", "endtimestamp", "finishtime", "finishedat", "completedat"},
+	roleDuration: {
+		"servicetime", "service", "duration", "requestduration", "requesttime", "responsetime", "latency",
+		"elapsed", "elapsedtime", "timetaken", "processingtime", "took", "rt", "upstreamresponsetime",
+	},
+	roleWait:     {"dwaywaitms"},
+	roleInput:    {"contexttokens", "requesttokens", "inputlength", "inputtokens", "prompttokens", "numprefilltokens"},
+	roleOutput:   {"generatedtokens", "responsetokens", "outputlength", "outputtokens", "completiontokens", "numdecodetokens"},
+	rolePath:     {"path", "requestpath", "uri", "requesturi", "url", "requesturl", "endpoint", "route", "request"},
+	roleClass:    {"dwayclass", "class"},
+	rolePriority: {"priority", "httppriority"},
+	roleStatus:   {"status", "statuscode", "responsecode", "downstreamstatus"},
+	roleUpstream: {"upstreamhost", "upstreamaddr"},
+	roleProtocol: {"protocol"},
+}
+
+// startNames is the number of time names, from the first, that mean a request's start.
+const startNames = 11
+
+// profile is a published table whose names and units are known.
+type profile struct {
+	name                   string
+	columns                []string
+	timeUnit, durationUnit time.Duration
+	atEnd, exact           bool
+}
+
+var profiles = []profile{
+	{name: "azure-llm", columns: []string{"timestamp", "contexttokens", "generatedtokens"}},
+	{name: "burstgpt", columns: []string{"timestamp", "requesttokens", "responsetokens"}, timeUnit: time.Second, durationUnit: time.Second},
+	{name: "mooncake", columns: []string{"timestamp", "inputlength", "outputlength"}, timeUnit: time.Millisecond, exact: true},
+	{name: "envoy-json", columns: []string{"starttime", "responseflags"}, durationUnit: time.Millisecond},
+	{name: "envoy-json", columns: []string{"starttime", "responsecode", "upstreamhost"}, durationUnit: time.Millisecond},
+	// NGINX's variables and Traefik's fields, which keep the name of their container.
+	{columns: []string{"requesttime", "timelocal"}, durationUnit: time.Second, atEnd: true},
+	{columns: []string{"requesttime", "timeiso8601"}, durationUnit: time.Second, atEnd: true},
+	{columns: []string{"requesttime", "msec"}, durationUnit: time.Second, atEnd: true},
+	{columns: []string{"requesttime", "remoteaddr"}, durationUnit: time.Second, atEnd: true},
+	{columns: []string{"startutc", "downstreamstatus"}, durationUnit: time.Nanosecond},
+}
+
+// normalize keeps a name's letters and digits, in lower case.
+func normalize(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, name)
+}
+
+// suffixUnit returns the unit that ends a name, as in "wait_ms", "Wait (s)" or "waitMs".
+func suffixUnit(name string) time.Duration {
+	name = strings.TrimRight(name, " )]")
+	for i, r := range name {
+		if i > 0 && (unicode.IsUpper(r) && name[i-1]-'a' < 26 || strings.ContainsRune(" _-.([/", rune(name[i-1]))) {
+			if unit, ok := stamp.Unit(name[i:]); ok {
+				return unit
+			}
+		}
+	}
+	return 0
+}
