@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	// defaultRefresh is the time to live of Kubernetes' records.
+	// defaultRefresh is the time to live that CoreDNS gives Kubernetes' records by default.
 	defaultRefresh = 5 * time.Second
 	minRefresh     = 10 * time.Millisecond
 	// lookupTimeout outlasts one lost query, which a resolver repeats after 5 s.

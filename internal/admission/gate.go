@@ -5,6 +5,7 @@ package admission
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"net/http"
@@ -33,6 +34,9 @@ type Limits struct {
 func (l Limits) Validate() error {
 	if l.Workers < 0 {
 		return fmt.Errorf("workers is %d: want 1 or more, or 0 for no limit", l.Workers)
+	}
+	if l.Workers == 0 && l != (Limits{}) {
+		return errors.New("queue has no effect without a limit: give a number of workers")
 	}
 	return balancer.Config{QueueLength: l.QueueLength, QueueTimeout: l.QueueTimeout}.Validate()
 }
