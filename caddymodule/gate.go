@@ -69,9 +69,6 @@ func (g *Gate) resolve() (limits admission.Limits, sorter classifier, err error)
 	}
 	limits.Workers = g.Workers
 	if g.Queue != nil {
-		if g.Workers == 0 {
-			return limits, sorter, errors.New("queue has no effect without a limit: give a number of workers")
-		}
 		if limits.QueueLength, err = g.Queue.length(); err != nil {
 			return limits, sorter, err
 		}
