@@ -120,7 +120,8 @@ var (
 
 // compact drops gonum's prologue, a font that few readers have, and digits that no screen shows.
 func compact(svg string) string {
-	svg = fontStyle.ReplaceAllString(svg[strings.Index(svg, "<g"):], ` style="$1`)
+	_, drawn, _ := strings.Cut(svg, "<g")
+	svg = fontStyle.ReplaceAllString("<g"+drawn, ` style="$1`)
 	return pathData.ReplaceAllStringFunc(svg, func(path string) string {
 		return fineDigit.ReplaceAllString(path, "$1$2")
 	})
