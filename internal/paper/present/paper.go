@@ -67,7 +67,8 @@ const (
 	crossoverProse = "A larger d wins with fresh depths and loses with old ones. The crossover is the lag from which it is worse than d = 2. " +
 		"Each point is the average over the second half of one run, a sixth of the usual length."
 	theoryProse = "The paper's formulas, computed afresh, beside its computed tables and our simulation. " +
-		"Classes are simulated under independent as the text defines it, which is what the theorem is about."
+		"Classes are simulated under independent as the text defines it, which is what the theorem is about. " +
+		"A verdict here is on whether the paper is consistent with itself. Where it is, the formula may still fall short of the simulation, as it does below P0."
 )
 
 // captioned returns a table as blocks, of which there are none if it is empty.
