@@ -25,6 +25,7 @@ const globalOptions = `{
 	storage_clean_interval off
 	log {
 		level ERROR
+		exclude http.log.error # the table counts failed requests
 	}
 }
 `

@@ -11,7 +11,7 @@ import (
 )
 
 // notablyLate is how late the driver may be before it shows in latencies of about meanWork.
-const notablyLate = meanWork / 4
+const notablyLate = meanWork / 10
 
 func (s scenario) report(out io.Writer, contestants []*contestant) error {
 	table := output.Table{Header: []string{"requests", "policy", "count", "failed", "mean ms", "p50 ms", "p99 ms"}}

@@ -14,8 +14,9 @@ const (
 	demoDuration   = 40 * time.Second
 	requestTimeout = 15 * time.Second
 
-	workers  = 4
-	meanWork = 80 * time.Millisecond
+	workers = 4
+	// meanWork keeps rates low, so that a busy laptop's processor does not decide the result.
+	meanWork = 200 * time.Millisecond
 	// The loads are parts of the capacity. A burst for an eighth of the run leaves a
 	// backlog that takes (1.5 − 1) / (1 − 0.7) = 1.7 eighths to clear.
 	steadyLoad = 0.7

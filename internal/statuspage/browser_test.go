@@ -77,7 +77,7 @@ func TestPageInChromium(t *testing.T) {
 	tab.WaitForValue(`text("h2, tbody th, tbody .depth b")`, "__proto__|constructor|8|empty")
 	source.set(largePool())
 	tab.WaitForValue(`text("h2")`, "large")
-	for _, width := range []int{320, 800, 1024} {
+	for _, width := range []int{320, 800, 1200} {
 		tab.Call("Emulation.setDeviceMetricsOverride", fmt.Sprintf(`{"width": %d, "height": 700, "deviceScaleFactor": 1, "mobile": true}`, width))
 		expect("the page's width", `document.documentElement.scrollWidth`, fmt.Sprint(width))
 	}

@@ -28,17 +28,17 @@ class Chart {
     const points = samples.map((sample) => ({
       x: 1 - (end - sample.time_ms) / (minutes * MINUTE_MS), time: sample.time_ms, values: this.spec.values(sample),
     }));
-    this.#draw(points);
-    setText(this.#parts.from, `${minutes} min ago`);
-    this.#shown = { points, present };
+    const top = this.#draw(points);
+    setText(this.#parts.from, `−${minutes} min`);
+    this.#shown = { points, present, top };
     this.#point(this.#pointer);
   }
 
+  /** Returns the top of the scale. */
   #draw(points) {
     const { lines } = this.spec;
     const top = roundScale(largest(points.map(({ values }) => (lines ? largest(values) : sum(values)))));
     const edge = (height) => points.map(({ x, values }) => [x, height(values) / top]);
-    setText(this.#parts.top, number(top));
     this.#paths(Array.from({ length: largest(points.map(({ values }) => values.length)) }), ({ root }, _, series) => {
       const stackedTo = (count) => edge((values) => sum(values.slice(0, count)));
       const path = lines ? edge((values) => values[series]) : [...stackedTo(series + 1), ...stackedTo(series).reverse()];
@@ -46,18 +46,19 @@ class Chart {
       root.setAttribute("class", lines?.[series].style ?? "area");
       setColour(root, lines?.[series].colour ?? classColour(series));
     });
+    return top;
   }
 
   #point(x) {
     this.#pointer = x;
-    const { points, present } = this.#shown;
-    const { value, detail, at, cursor } = this.#parts;
+    const { points, present, top } = this.#shown;
+    const { value, detail, note, cursor } = this.#parts;
     const nearest = x === null || !points.length ? null : points.reduce((a, b) => (Math.abs(b.x - x) < Math.abs(a.x - x) ? b : a));
     const caption = nearest ? this.spec.describe(nearest.values) : present;
     setText(value, caption.value);
     setText(detail, caption.detail ?? "");
     value.classList.toggle("alarm", Boolean(caption.alarm));
-    setText(at, nearest ? new Date(nearest.time).toLocaleTimeString() : "");
+    setText(note, nearest ? new Date(nearest.time).toLocaleTimeString() : `↕ ${number(top)}`);
     cursor.setAttribute("d", nearest ? pathThrough([[nearest.x, 0], [nearest.x, 1]]) : "");
   }
 }

@@ -58,10 +58,10 @@ function duration(ms) {
   return ms < 7200e3 ? `${number(ms / 60e3)} min` : `${number(ms / 3600e3)} h`;
 }
 
-/** Rounds up to 1, 2 or 5 times a power of ten, so that a scale seldom moves. */
+/** Rounds up to one of a few steps in each power of ten, so that a scale seldom moves. */
 function roundScale(x) {
   const power = 10 ** Math.floor(Math.log10(Math.max(x, 1)));
-  return power * [1, 2, 5, 10].find((step) => step * power >= x);
+  return power * [1, 1.5, 2, 3, 5, 8, 10].find((step) => step * power >= x);
 }
 
 /** Joins [x, y] points, each from 0 to 1 with y upward, into a path in a 100 by 100 box. */

@@ -11,10 +11,10 @@ const CHARTS = {
     describe: ([requests]) => ({ value: number(requests) }),
   },
   errors: {
-    title: "Errors/s, and shed or timed out (dashed)",
+    title: "Errors/s",
     values: (sample) => [sample.errors, sample.refused],
     lines: [{ style: "line", colour: "var(--bad)" }, { style: "line dashed", colour: "var(--plain)" }],
-    describe: ([errors, refused]) => ({ value: number(errors), detail: `${number(refused)} shed or timed out`, alarm: errors > 0 }),
+    describe: ([errors, refused]) => ({ value: number(errors), detail: `┄ ${number(refused)} shed or timed out`, alarm: errors > 0 }),
   },
   depth: { title: "Depth of all upstreams", values: (sample) => sample.depth, describe: byClass },
   queue: { title: "Waiting in the queue", values: (sample) => sample.waiting, describe: byClass },
@@ -48,9 +48,10 @@ class PoolView {
     }));
     const { name, settings, counters } = this.#parts;
     setText(name, pool.name);
-    setText(settings, `${pool.view} view${pool.classes.length > 1 ? ` · ${pool.strategy}` : ""}`);
+    setText(settings, `${number(pool.in_flight)} in flight · ${pool.view} view${pool.classes.length > 1 ? ` · ${pool.strategy}` : ""}`);
     setText(counters, countsText("Fallbacks", pool.fallbacks) + countsText("Rejected reports", pool.rejected_reports));
     this.root.style.setProperty("--classes", pool.classes.length);
+    this.root.style.setProperty("--address-length", largest(upstreams.map(({ address }) => address.length)));
     this.#showCharts(pool);
     this.#showClasses(pool);
     this.#table.update(upstreams);
@@ -76,7 +77,7 @@ class PoolView {
     return badges;
   }
 
-  #showCharts({ upstreams, queue, in_flight: inFlight, imbalance }) {
+  #showCharts({ upstreams, queue, imbalance }) {
     const samples = this.#samples;
     for (const name of ["requests", "errors"]) {
       const { describe, values } = CHARTS[name];
@@ -84,7 +85,7 @@ class PoolView {
     }
     this.#charts.depth.update(samples, {
       value: number(sum(upstreams.map(({ depth }) => depth))),
-      detail: `${number(inFlight)} ours, imbalance ${number(imbalance)}×`,
+      detail: `imbalance ${number(imbalance)}×`,
     });
     this.#charts.queue.update(samples, {
       value: number(queue.waiting),

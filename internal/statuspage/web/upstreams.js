@@ -100,7 +100,7 @@ class UpstreamTable {
     const sorted = [...this.#upstreams].sort(ORDERS.get("Deepest first"));
     const [most, median, least] = [0, sorted.length >> 1, -1].map((place) => sorted.at(place).depth);
     const width = sorted.length > 100 ? 1 : 0.85;
-    setText(caption, `Depth of all ${number(sorted.length)} upstreams: most ${number(most)}, median ${number(median)}, least ${number(least)}. Ticks mark those not simply up.`);
+    setText(caption, `Depth of all ${number(sorted.length)} upstreams: most ${number(most)}, median ${number(median)}, least ${number(least)}. Ticks mark those with a problem.`);
     strip.setAttribute("viewBox", `0 0 ${sorted.length} 115`);
     normal.setAttribute("d", sorted.map(({ depth }, x) => `M${x} 100v${-Math.max((100 * depth) / (most || 1), 2)}h${width}V100z`).join(""));
     troubled.setAttribute("d", sorted.map((upstream, x) => (gravity(upstream) ? `M${x + width / 2} 103V115` : "")).join(""));
