@@ -1,0 +1,28 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+concurrency:
+  group: ${{ github.workflow }}-${{ github.ref }}
+  cancel-in-progress: ${{ github.event_name == 'pull_request' }}
+
+jobs:
+  ci:
+    runs-on: ubuntu-latest
+    # Debian, because Ubuntu has Chromium only as a snap.
+    container: golang:1.26-bookworm
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # Go works out a commit's version from the history
+          persist-credentials: false
+      # In the container, the checkout belongs to another user.
+      - run: chown -R "$(id -u):$(id -g)" .
+      - run: bash .ci/run
