@@ -37,6 +37,7 @@ func BenchmarkSelect(b *testing.B) {
 					// With one thread, what a policy leaves to another goroutine is timed too.
 					defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 					route := r()
+					route.serve(b, end) // the first request builds the pool
 					b.ReportAllocs()
 					for b.Loop() {
 						route.serve(b, end)

@@ -37,7 +37,7 @@ func (v view) table(metrics []results.Metric) output.Table {
 }
 
 func targetTable(all []view) output.Table {
-	table := output.Table{Header: []string{"scenario", "contestant", "figure", "against", "measured", "target", "verdict"}}
+	table := output.Table{Header: []string{"scenario", "verdict", "contestant", "figure", "measured", "target", "against"}}
 	for _, v := range all {
 		for _, target := range v.Targets {
 			verdict, ok := v.measured.Judge(target)
@@ -51,8 +51,8 @@ func targetTable(all []view) output.Table {
 			if len(verdict.ByRepeat) >= manyRepeats {
 				measured = fmt.Sprintf("%s ± %s (95%%)", strings.Fields(measured)[0], number(verdict.ByRepeat.Margin()))
 			}
-			table.Add(output.Text(v.Name), output.Text(target.Of), output.Text(figure), output.Text(v.against(verdict)),
-				output.Cell{Text: measured, Numeric: true}, output.Text(bounds(target)), outcome(verdict))
+			table.Add(output.Text(v.Name), outcome(verdict), output.Text(target.Of), output.Text(figure),
+				output.Cell{Text: measured, Numeric: true}, output.Text(bounds(target)), output.Text(v.against(verdict)))
 		}
 	}
 	return table
