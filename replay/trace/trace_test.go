@@ -123,6 +123,7 @@ func TestWebSocketsAndUnservedRequestsAreLeftOut(t *testing.T) {
 	for name, changes := range map[string][2][2]string{
 		"caddy/seconds":    {{":200", ":101"}, {"handled request", "NOP"}},
 		"caddy/millis":     {{"GET", "CONNECT"}, {":200", `:503,"resp_headers":{"Server":["Caddy"]}`}},
+		"caddy/nanos":      {{":200", `:"101"`}, {":200", `:308.0,"resp_headers":{"Server":["Caddy"]}`}},
 		"combined/nginx":   {{" 200 ", " 101 "}, {`"GET / HTTP/1.1" 200`, `"\x16\x03" 400`}},
 		"combined/keys":    {{" 200 ", " 101 "}, {"0.001, 0.002", "-"}},
 		"haproxy/http":     {{" 200 ", " 101 "}, {"s1 0/0/1/9", "<NOSRV> 0/-1/-1/-1"}},

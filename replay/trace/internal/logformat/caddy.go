@@ -53,7 +53,7 @@ func (c *caddy) split(line string, r *Record) error {
 		case "duration":
 			entry.duration = value
 		case "status":
-			entry.status = value.Raw
+			entry.status = plainStatus(jsonText(value))
 		case "resp_headers":
 			entry.headers = value.Raw
 		case "bytes_read":

@@ -24,7 +24,7 @@ type tabular struct {
 func (t *tabular) fill(c *cells, r *Record) error {
 	r.timeText, r.durationText = t.timeText(c), c[roleDuration]
 	r.Path, r.Class, r.Priority = requestPath(c[rolePath]), c[roleClass], c[rolePriority]
-	switch r.Fate = fateOf(c[roleStatus], ""); {
+	switch r.Fate = fateOf(plainStatus(c[roleStatus]), ""); {
 	case t.has(roleUpstream) && absent(c[roleUpstream]):
 		r.Fate = Unserved
 	case t.envoy && t.has(roleProtocol) && absent(c[roleProtocol]): // a TCP connection

@@ -108,6 +108,9 @@ func requestPath(request string) string {
 	return request
 }
 
+// plainStatus undoes a data frame's habit of writing 101 as 101.0.
+func plainStatus(status string) string { return strings.TrimSuffix(status, ".0") }
+
 // fateOf judges a request by its status and its request line or method.
 func fateOf(status, request string) Fate {
 	if status == "101" || strings.HasPrefix(request, "CONNECT") && strings.HasPrefix(status, "2") {

@@ -36,7 +36,7 @@ func (b Block) Lines() iter.Seq2[int64, string] {
 		for line := range strings.Lines(b.Text) {
 			text := Trim(line)
 			if text != "" && line[0] != text[0] {
-				margin := line[:strings.Index(line, text)]
+				margin, _, _ := strings.Cut(line, text)
 				text = strings.Repeat("\t", strings.Count(margin, "\t")) + text
 			}
 			if text != "" && !yield(number, text) {
@@ -91,12 +91,13 @@ func (r *Reader) Next() (Block, error) {
 	}
 	for tooLong := false; ; {
 		r.fill()
-		if r.err != nil && !errors.Is(r.err, io.EOF) {
+		ended := errors.Is(r.err, io.EOF)
+		if r.err != nil && !ended {
 			return Block{}, r.err
 		}
 		first := bytes.IndexByte(r.pending, '\n')
 		switch {
-		case first < 0 && r.err == nil:
+		case first < 0 && !ended:
 			if len(r.pending) > MaxLine {
 				r.pending, tooLong = r.pending[:0], true
 			}
@@ -106,7 +107,7 @@ func (r *Reader) Next() (Block, error) {
 			return r.cut(first+1, true), nil
 		case len(r.pending) == 0:
 			return Block{}, io.EOF
-		case r.err != nil:
+		case ended:
 			return r.cut(len(r.pending), false), nil
 		default:
 			return r.cut(bytes.LastIndexByte(r.pending, '\n')+1, false), nil

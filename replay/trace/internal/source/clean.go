@@ -7,7 +7,7 @@ import (
 
 // lookalikes maps what editors and web pages put in the place of spaces and digits.
 var lookalikes = strings.NewReplacer("\u00a0", " ", "\u202f", " ", "０", "0", "１", "1", "２", "2", "３", "3", "４", "4",
-	"５", "5", "６", "6", "７", "7", "８", "8", "９", "9")
+	"５", "5", "６", "6", "７", "7", "８", "8", "９", "9", "．", ".")
 
 // Clean removes a terminal's colour codes from text, and gives spaces and digits
 // their ASCII forms. It keeps the lines.

@@ -83,7 +83,7 @@ func (s *Spool) Seal(ctx context.Context) error {
 		return err
 	}
 	runs := s.file
-	defer discard(runs)
+	defer func() { _ = discard(runs) }() // by then it has been read, or the merge has failed
 	s.file = merged
 	return merge(ctx, merged, runs, s.count, int64(s.run))
 }

@@ -157,7 +157,7 @@ func (c *Clock) Learn(sample []string) error {
 				rounded++
 			}
 		} else if !errors.Is(err, ErrSyntax) {
-			return nil //nolint:nilerr // The reader meets it again, and knows its line.
+			return nil // the reader meets the same doubt, and knows its line
 		}
 	}
 	switch {
