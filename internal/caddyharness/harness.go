@@ -8,12 +8,13 @@ package caddyharness
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"os"
 	"path/filepath"
+	"runtime/pprof"
 	"strings"
 	"sync"
 	"testing"
@@ -21,8 +22,12 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	_ "github.com/caddyserver/caddy/v2/modules/standard" // the Caddyfile adapter and the HTTP app
 )
+
+// patience is far beyond any wait of a test that passes, even on a busy machine.
+const patience = 30 * time.Second
 
 // Caddy is the running server.
 type Caddy struct {
@@ -36,7 +41,10 @@ type Caddy struct {
 }
 
 // adminAddress is one for the process, as Caddy's admin endpoint outlives its configs.
-var adminAddress = sync.OnceValues(freeAddress)
+var adminAddress = sync.OnceValues(func() (string, error) {
+	address, _, err := reserve()
+	return address, err
+})
 
 // New prepares a Caddy that stops when the test ends. If the test fails, its log is shown.
 func New(t testing.TB) *Caddy {
@@ -45,8 +53,14 @@ func New(t testing.TB) *Caddy {
 	if err != nil {
 		t.Fatal(err)
 	}
-	c := &Caddy{Admin: "http://" + admin, t: t, dir: t.TempDir()}
+	// Not t.TempDir, whose name has the test's, in which Caddy would look for placeholders.
+	dir, err := os.MkdirTemp("", "caddy")
+	if err != nil {
+		t.Fatal(err)
+	}
+	c := &Caddy{Admin: "http://" + admin, t: t, dir: dir}
 	t.Cleanup(func() {
+		defer os.RemoveAll(dir)
 		// Loading an empty config, unlike caddy.Stop, closes the listeners as a reload does.
 		if err := c.Load(""); err != nil {
 			t.Errorf("stopping Caddy: %v", err)
@@ -68,7 +82,16 @@ func Start(t testing.TB, sites string) *Caddy {
 
 // Load starts or reloads Caddy with a Caddyfile's site blocks, which bind to loopback.
 func (c *Caddy) Load(sites string) error {
-	config, err := Adapt(fmt.Sprintf(`{
+	config, err := c.Adapt(sites)
+	if err != nil {
+		return err
+	}
+	return c.LoadJSON(config)
+}
+
+// Adapt returns the JSON that [Caddy.Load] would load.
+func (c *Caddy) Adapt(sites string) (json.RawMessage, error) {
+	return Adapt(fmt.Sprintf(`{
 		admin %s
 		persist_config off
 		default_bind 127.0.0.1
@@ -85,10 +108,44 @@ func (c *Caddy) Load(sites string) error {
 		%s
 	}
 	%s`, strings.TrimPrefix(c.Admin, "http://"), c.dir, filepath.Join(c.dir, "caddy.log"), c.Globals, sites))
-	if err != nil {
-		return err
+}
+
+// LoadJSON starts or reloads Caddy with a whole config, which must put the admin
+// endpoint at [Caddy.Admin]. It returns once the old listeners have closed: Caddy
+// closes them in the background, and resets any connection that lands on one meanwhile.
+func (c *Caddy) LoadJSON(config []byte) error {
+	addresses := []string{strings.TrimPrefix(c.Admin, "http://")}
+	err := caddy.Load(config, true)
+	if err == nil {
+		addresses = append(addresses, listenAddresses()...)
 	}
-	return caddy.Load(config, true)
+	for deadline := time.Now().Add(patience); isClosing(addresses); time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			return errors.Join(err, fmt.Errorf("an old listener stays open on one of %v", addresses))
+		}
+	}
+	return err
+}
+
+func isClosing(addresses []string) bool {
+	for _, address := range addresses {
+		if caddy.ListenerUsage("tcp", address) > 1 {
+			return true
+		}
+	}
+	// Caddy stops counting a listener just before it closes it, and nothing else tells of that gap.
+	var stacks strings.Builder
+	_ = pprof.Lookup("goroutine").WriteTo(&stacks, 1)
+	return strings.Contains(stacks.String(), "net/http.(*Server).closeListenersLocked")
+}
+
+func listenAddresses() (addresses []string) {
+	if app, err := caddy.ActiveContext().AppIfConfigured("http"); err == nil {
+		for _, server := range app.(*caddyhttp.App).Servers {
+			addresses = append(addresses, server.Listen...)
+		}
+	}
+	return addresses
 }
 
 // MustLoad is [Caddy.Load] for a config that must be accepted.
@@ -127,28 +184,22 @@ func Adapt(caddyfile string) (json.RawMessage, error) {
 }
 
 // FreeAddress returns a loopback address, as host:port, on which nothing listens.
+// On Linux the system gives its port to no one else until the test ends.
 func FreeAddress(t testing.TB) string {
 	t.Helper()
-	address, err := freeAddress()
+	address, release, err := reserve()
 	if err != nil {
 		t.Fatal(err)
 	}
+	t.Cleanup(release)
 	return address
-}
-
-func freeAddress() (string, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
-	}
-	return listener.Addr().String(), listener.Close()
 }
 
 // Eventually waits for what another goroutine or process will bring about. check
 // returns nil once it has, and until then what is amiss.
 func Eventually(t testing.TB, check func() error) {
 	t.Helper()
-	deadline := time.After(30 * time.Second)
+	deadline := time.After(patience)
 	retry := time.Tick(2 * time.Millisecond)
 	for err := check(); err != nil; err = check() {
 		select {
