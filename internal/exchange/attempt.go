@@ -22,6 +22,7 @@ type Attempt struct {
 	ctx      context.Context
 	unwatch  func() bool
 	body     body
+	upload   upload
 
 	mu      sync.Mutex // the context can end the lease from another goroutine
 	lease   balancer.Lease
@@ -39,9 +40,10 @@ const (
 )
 
 // RoundTrip sends req, which must already point at the chosen server, and may
-// change its header. The lease ends on an error, or with the response's body.
+// change its header and wrap its body. The lease ends on an error, or with the response's body.
 func (a *Attempt) RoundTrip(next http.RoundTripper, req *http.Request) (*http.Response, error) {
 	a.passClassOn(req.Header)
+	a.watchUpload(req)
 	a.conclude(unanswered)
 	res, err := next.RoundTrip(req)
 	if err != nil {
@@ -123,10 +125,10 @@ func (a *Attempt) outcome(err error) balancer.Outcome {
 	}
 }
 
-// isClientsDoing tells a client that left, or sent too much, from a server that
+// isClientsDoing tells a client that left, or sent a bad body, from a server that
 // broke off. A deadline that passes before the server has answered is the server's.
 func (a *Attempt) isClientsDoing(err error) bool {
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge || a.upload.broken.Load() {
 		return true
 	}
 	ended := a.ctx.Err()

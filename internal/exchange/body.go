@@ -4,7 +4,36 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"sync/atomic"
 )
+
+// watchUpload notes if the client's body cannot be read, which a transport reports as
+// it does a broken server. One that can be got again is in memory, and cannot fail.
+func (a *Attempt) watchUpload(req *http.Request) {
+	if req.Body != nil && req.Body != http.NoBody && req.GetBody == nil {
+		a.upload.ReadCloser = req.Body
+		req.Body = &a.upload
+	}
+}
+
+type upload struct {
+	io.ReadCloser
+	closed, broken atomic.Bool
+}
+
+func (u *upload) Read(p []byte) (int, error) {
+	n, err := u.ReadCloser.Read(p)
+	// A transport whose server breaks off closes the body, and so fails a read of its own.
+	if err != nil && !errors.Is(err, io.EOF) && !u.closed.Load() {
+		u.broken.Store(true)
+	}
+	return n, err
+}
+
+func (u *upload) Close() error {
+	u.closed.Store(true)
+	return u.ReadCloser.Close()
+}
 
 // watchBody returns the response's body, made to end the lease when it ends.
 func (a *Attempt) watchBody(res *http.Response) io.ReadCloser {
