@@ -86,7 +86,10 @@ func Read(source telemetry.Source, healthy func(address string) bool) Pool {
 		Name: source.Name, Strategy: config.Strategy, View: config.View, Imbalance: telemetry.Imbalance(status),
 		Queue:     Queue{Enabled: config.MaxInFlight > 0, Length: max(config.QueueLength, 0), TimeoutMS: Milliseconds(config.QueueTimeout)},
 		Upstreams: make([]Upstream, len(status.Servers)),
-		Fallbacks: status.Fallbacks, RejectedReports: source.Counters.Rejected(),
+		Fallbacks: status.Fallbacks, RejectedReports: map[string]uint64{},
+	}
+	if source.Counters != nil {
+		pool.RejectedReports = source.Counters.Rejected()
 	}
 	for class, c := range status.Classes {
 		pool.Classes = append(pool.Classes, Class{Class: class, Choices: c.Choices, Waiting: c.Waiting, Shed: c.Shed, TimedOut: c.TimedOut})
