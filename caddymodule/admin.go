@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/caddyserver/caddy/v2"
 
@@ -32,6 +33,13 @@ type adminAPI struct{}
 
 func (adminAPI) CaddyModule() caddy.ModuleInfo {
 	return caddy.ModuleInfo{ID: "admin.api.dway", New: func() caddy.Module { return new(adminAPI) }}
+}
+
+// Provision puts the pools on the admin endpoint's /metrics. That endpoint moves to a
+// new config's registry, and stays there, even if the config is then rejected.
+func (adminAPI) Provision(ctx caddy.Context) error {
+	_, err := instrumentsIn(ctx.GetMetricsRegistry())
+	return err
 }
 
 // Routes implements [caddy.AdminRouter].
@@ -106,8 +114,10 @@ func readWeight(body io.Reader) (int, error) {
 	decoder := json.NewDecoder(body)
 	decoder.DisallowUnknownFields()
 	err := decoder.Decode(&change)
-	if err == nil && (change.Weight == nil || decoder.More()) {
-		err = errors.New("it does not give exactly one weight")
+	if err == nil {
+		if _, rest := decoder.Token(); change.Weight == nil || !errors.Is(rest, io.EOF) {
+			err = errors.New("it does not give exactly one weight")
+		}
 	}
 	if err != nil {
 		return 0, fmt.Errorf(`want a body such as {"weight": 3}, with a whole number: %w`, err)
@@ -139,9 +149,19 @@ func viewPools() poolview.List {
 
 func (r *route) view() poolview.Pool {
 	roster := r.pool.roster.Load()
+	// A per-request source leaves no upstreams to ask, only the verdicts that picks have seen.
+	seenDown := sync.OnceValue(func() map[string]bool {
+		down := map[string]bool{}
+		for _, server := range r.pool.Balancer.Status().Servers {
+			down[server.Address] = server.Down
+		}
+		return down
+	})
 	return poolview.Read(r.pool.Source(), func(address string) bool {
-		place, known := roster.places[address]
-		return !known || roster.upstreams[place].Healthy()
+		if place, known := roster.places[address]; known {
+			return roster.upstreams[place].Healthy()
+		}
+		return !seenDown()[address]
 	})
 }
 
@@ -162,4 +182,7 @@ func writeJSON[T poolview.List | poolview.Pool | poolview.Upstream](w http.Respo
 	return json.NewEncoder(w).Encode(value)
 }
 
-var _ caddy.AdminRouter = adminAPI{}
+var (
+	_ caddy.AdminRouter = adminAPI{}
+	_ caddy.Provisioner = adminAPI{}
+)

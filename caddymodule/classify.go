@@ -45,9 +45,16 @@ type classifier struct {
 // classifier checks the options. source stands in for a Priority that is not given.
 func (c Classification) classifier(source string) (classifier, error) {
 	source = cmp.Or(c.Priority, source)
+	if c.Classes < 0 || c.Classes > priority.MaxClasses {
+		return classifier{}, fmt.Errorf("classes is %d: want 1 to %d", c.Classes, priority.MaxClasses)
+	}
 	if source == priorityOff {
-		if c.Classes > 1 || c.Classes < 0 || c.DefaultClass != nil && *c.DefaultClass != 0 {
-			return classifier{}, errors.New("classes and default_class need a source of classes: add `priority rfc9218` or `priority <placeholder>`")
+		const advice = "needs a source of classes: add `priority rfc9218` or `priority <placeholder>`"
+		if c.Classes > 1 {
+			return classifier{}, errors.New("classes " + advice)
+		}
+		if c.DefaultClass != nil && *c.DefaultClass != 0 {
+			return classifier{}, errors.New("default_class " + advice)
 		}
 		return classifier{source: source}, nil
 	}
@@ -55,9 +62,6 @@ func (c Classification) classifier(source string) (classifier, error) {
 		return classifier{}, err
 	}
 	classes := cmp.Or(c.Classes, defaultClasses)
-	if classes < 1 || classes > priority.MaxClasses {
-		return classifier{}, fmt.Errorf("classes is %d: want 1 to %d", classes, priority.MaxClasses)
-	}
 	fallback := priority.FromUrgency(priority.DefaultUrgency, classes)
 	if c.DefaultClass != nil {
 		if *c.DefaultClass < 0 || *c.DefaultClass >= classes {

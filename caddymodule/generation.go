@@ -4,12 +4,14 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"hash/crc32"
 	"slices"
 	"sync"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyevents"
+
+	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/telemetry"
 )
 
 // generation is the policies of one Caddy config. A reload provisions the next
@@ -17,9 +19,9 @@ import (
 // over running pools only when it is activated: once its config has started, or on
 // its first request if that comes sooner.
 type generation struct {
-	config   *caddyevents.App // identifies the config; nil for a policy that stands alone
-	metrics  *metrics
-	activate func()
+	config      *caddyevents.App       // identifies the config; nil for a policy that stands alone
+	instruments *telemetry.Instruments // nil likewise
+	activate    func()
 
 	// These are guarded by generations.mu.
 	routes []*route
@@ -33,15 +35,27 @@ type route struct {
 	fingerprint string
 	policies    []*Policy
 	pool        *pool
+	inherited   []balancer.ServerStatus // as the pool was taken over, to undo that by
 }
 
 func (r *route) policy() *Policy { return r.policies[0] }
 
-var generations struct {
+// successor returns the policy that stands in for one of an earlier config. Handlers
+// that share a pool may differ in their transports, say by client certificate.
+func (r *route) successor(old *Policy) *Policy {
+	for _, p := range r.policies {
+		if p.dialling == old.dialling {
+			return p
+		}
+	}
+	return r.policy()
+}
+
+var generations = struct {
 	mu       sync.Mutex
 	byConfig map[*caddyevents.App]*generation
 	active   []*generation // oldest first
-}
+}{byConfig: map[*caddyevents.App]*generation{}}
 
 func newGeneration(config *caddyevents.App) *generation {
 	g := &generation{config: config}
@@ -58,23 +72,24 @@ func join(ctx caddy.Context, p *Policy) error {
 	config := app.(*caddyevents.App)
 	generations.mu.Lock()
 	defer generations.mu.Unlock()
-	if p.generation = generations.byConfig[config]; p.generation == nil {
-		p.generation = newGeneration(config)
-		if generations.byConfig == nil {
-			generations.byConfig = map[*caddyevents.App]*generation{}
-		}
-		generations.byConfig[config] = p.generation
-		if err := config.On("started", p.generation); err != nil {
-			return err
-		}
-		if p.generation.metrics, err = newMetrics(ctx.GetMetricsRegistry()); err != nil {
-			return err
-		}
+	g := generations.byConfig[config]
+	if g == nil {
+		g = newGeneration(config)
 	}
-	return p.generation.add(p)
+	if slices.Contains(generations.active, g) || len(g.routes) == 0 && config.On("started", g) != nil {
+		return joinAlone(p) // some module is loading the handler into a config that already runs
+	}
+	if g.instruments, err = instrumentsIn(ctx.GetMetricsRegistry()); err != nil {
+		return err
+	}
+	if err := g.add(p); err != nil {
+		return err
+	}
+	p.generation, generations.byConfig[config] = g, g
+	return nil
 }
 
-// joinAlone gives a policy that is not part of a reverse_proxy a pool of its own.
+// joinAlone gives a policy a pool of its own, which no reload carries over.
 func joinAlone(p *Policy) error {
 	p.generation = newGeneration(nil)
 	return p.generation.add(p)
@@ -118,84 +133,22 @@ func (g *generation) takeOver() {
 		if r.pool == nil {
 			r.pool = newPool()
 		}
+		r.inherited = r.pool.Balancer.Status().Servers
 		for _, p := range r.policies {
 			p.pool = r.pool
 		}
-		r.pool.adopt(r, listed)
+		r.pool.adopt(r, !g.closed)
 	}
-}
-
-func (g *generation) nameRoutes() {
-	unnamed := slices.DeleteFunc(slices.Clone(g.routes), func(r *route) bool { return r.name != "" })
-	uses := map[string]int{}
-	for _, r := range unnamed {
-		if r.name = r.policy().source.label; len(unnamed) == 1 || r.name == "" {
-			r.name = "default"
-		}
-	}
-	for _, r := range g.routes {
-		uses[r.name]++
-	}
-	for _, r := range unnamed {
-		if uses[r.name] > 1 {
-			// Not a count, as Caddy provisions its servers in no fixed order.
-			r.name += fmt.Sprintf("-%08x", crc32.ChecksumIEEE([]byte(r.fingerprint)))
-		}
-	}
-}
-
-// inherit gives each route the running pool that it continues, if there is one.
-// All routes try the surer signs before any tries a weaker one.
-func (g *generation) inherit(running []*route) {
-	for _, likeness := range []func(next, old *route) int{sameName, sameConfig, commonUpstreams} {
-		for _, next := range g.routes {
-			best, bestLikeness := -1, 0
-			for i, old := range running {
-				if next.pool != nil || next.policy().source.dynamic != old.policy().source.dynamic {
-					continue
-				}
-				if l := likeness(next, old); l > bestLikeness {
-					best, bestLikeness = i, l
-				}
-			}
-			if best >= 0 {
-				next.pool = running[best].pool
-				running = slices.Delete(running, best, best+1)
-			}
-		}
-	}
-}
-
-func sameName(next, old *route) int {
-	return oneIf(next.policy().Name != "" && next.policy().Name == old.policy().Name)
-}
-
-func sameConfig(next, old *route) int { return oneIf(next.fingerprint == old.fingerprint) }
-
-func commonUpstreams(next, old *route) int {
-	return next.policy().source.overlap(&old.policy().source) + oneIf(next.policy().source.kind != fixed)
-}
-
-func oneIf(condition bool) int {
-	if condition {
-		return 1
-	}
-	return 0
 }
 
 // close retires the generation. Its requests and waiters run on.
-func (g *generation) close() error {
+func (g *generation) close() {
 	generations.mu.Lock()
-	wasClosed := g.closed
-	if !wasClosed {
+	defer generations.mu.Unlock()
+	if !g.closed {
 		g.closed = true
 		g.handBack()
 	}
-	generations.mu.Unlock()
-	if wasClosed {
-		return nil
-	}
-	return g.metrics.close() // without the lock, which a scrape under way needs
 }
 
 // handBack lets go of the pools that no later generation has taken. If an earlier
@@ -211,6 +164,7 @@ func (g *generation) handBack() {
 		r.pool.stopPolling()
 		if i := slices.IndexFunc(running, func(old *route) bool { return old.pool == r.pool }); i >= 0 {
 			r.pool.adopt(running[i], true)
+			r.pool.restore(r.inherited)
 		}
 	}
 }

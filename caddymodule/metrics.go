@@ -1,7 +1,6 @@
 package caddymodule
 
 import (
-	"context"
 	"errors"
 	"fmt"
 
@@ -12,24 +11,33 @@ import (
 	"github.com/dwaylb/dway/internal/telemetry"
 )
 
-// metrics shows the OpenTelemetry instruments in one config's Prometheus registry.
-// A nil *metrics shows nothing.
-type metrics struct {
-	provider    *sdk.MeterProvider
-	instruments *telemetry.Instruments
-}
+// metrics marks a Prometheus registry as showing the pools. It has no series itself.
+type metrics struct{ instruments *telemetry.Instruments }
 
-func newMetrics(registry *prometheus.Registry) (*metrics, error) {
+var metricsMark = prometheus.NewDesc("dway_instruments", "Marks the registry.", nil, nil)
+
+func (*metrics) Describe(descriptions chan<- *prometheus.Desc) { descriptions <- metricsMark }
+
+func (*metrics) Collect(chan<- prometheus.Metric) {}
+
+// instrumentsIn returns the instruments that a config's registry shows, and adds them
+// if it has none. They run nothing between scrapes, and go when the registry does.
+func instrumentsIn(registry *prometheus.Registry) (*telemetry.Instruments, error) {
+	m := new(metrics)
+	err := registry.Register(m)
+	if known, ok := errors.AsType[prometheus.AlreadyRegisteredError](err); ok {
+		return known.ExistingCollector.(*metrics).instruments, nil
+	} else if err != nil {
+		return nil, fmt.Errorf("registering metrics: %w", err)
+	}
 	reader, err := exporter.New(exporter.WithRegisterer(registry), exporter.WithoutTargetInfo(), exporter.WithoutScopeInfo())
 	if err != nil {
 		return nil, fmt.Errorf("exporting metrics: %w", err)
 	}
 	// The pools bound the series. The SDK's own limit would merge those of a large pool.
-	m := &metrics{provider: sdk.NewMeterProvider(sdk.WithReader(reader), sdk.WithCardinalityLimit(0))}
-	if m.instruments, err = telemetry.Register(m.provider, currentSources); err != nil {
-		return nil, fmt.Errorf("registering metrics: %w", err)
-	}
-	return m, nil
+	provider := sdk.NewMeterProvider(sdk.WithReader(reader), sdk.WithCardinalityLimit(0))
+	m.instruments, err = telemetry.Register(provider, currentSources)
+	return m.instruments, err
 }
 
 func currentSources() []telemetry.Source {
@@ -39,18 +47,4 @@ func currentSources() []telemetry.Source {
 		sources[i] = r.pool.Source()
 	}
 	return sources
-}
-
-func (m *metrics) recorder() *telemetry.Instruments {
-	if m == nil {
-		return nil
-	}
-	return m.instruments
-}
-
-func (m *metrics) close() error {
-	if m == nil {
-		return nil
-	}
-	return errors.Join(m.instruments.Unregister(), m.provider.Shutdown(context.Background()))
 }

@@ -36,6 +36,9 @@ func (o options) readBlock(d *caddyfile.Dispenser, validate func() error) error 
 		if err := read(d); err != nil {
 			return d.WrapErr(named(name, err))
 		}
+		if d.NextBlock(d.Nesting()) {
+			return d.Errf("%s takes no block: give its values on its own line", name)
+		}
 	}
 	err := validate()
 	if err == nil {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -30,7 +31,7 @@ type Policy struct {
 	Name string `json:"name,omitempty"`
 
 	// How many upstreams a pick compares: one number, or one for each class.
-	// Default: automatic, up to 32.
+	// Default: automatic, up to 48.
 	Choices []int `json:"choices,omitempty"`
 
 	// The difference in depth up to which two upstreams tie. Default: 0.
@@ -76,6 +77,7 @@ type Policy struct {
 	settings   settings
 	source     source
 	transport  http.RoundTripper // the handler's own; nil outside a reverse_proxy
+	dialling   string            // the transport's JSON
 	generation *generation
 	pool       *pool // set when the generation is activated
 }
@@ -125,21 +127,28 @@ func (p *Policy) Provision(ctx caddy.Context) (err error) {
 	if err := p.wrapTransport(ctx, handler); err != nil {
 		return err
 	}
+	if err := exemptRefusals(ctx, handler.LoadBalancing); err != nil {
+		return err
+	}
 	return join(ctx, p)
 }
 
 // Cleanup implements [caddy.CleanerUpper].
 func (p *Policy) Cleanup() error {
-	if p.generation == nil {
-		return nil
+	if p.generation != nil {
+		p.generation.close()
 	}
-	return p.generation.close()
+	return nil
 }
 
+// enclosingHandler returns the reverse_proxy that is loading its policy, or nil. One
+// that has its policy already is loading another module, which uses this one alone.
 func enclosingHandler(ctx caddy.Context) *reverseproxy.Handler {
-	ancestors := ctx.Modules()
-	for i := len(ancestors) - 1; i >= 0; i-- {
-		if handler, ok := ancestors[i].(*reverseproxy.Handler); ok {
+	for _, ancestor := range slices.Backward(ctx.Modules()) {
+		if handler, ok := ancestor.(*reverseproxy.Handler); ok {
+			if handler.LoadBalancing == nil || handler.LoadBalancing.SelectionPolicy != nil {
+				return nil
+			}
 			return handler
 		}
 	}

@@ -38,21 +38,22 @@ type pool struct {
 
 // roster is the upstreams that the balancer's members stand for.
 type roster struct {
-	owner     *Policy
-	upstreams reverseproxy.UpstreamPool
-	places    map[string]int
+	generation *generation // whose handler provisioned the upstreams
+	route      *route      // of fixed upstreams only
+	upstreams  reverseproxy.UpstreamPool
+	places     map[string]int
 }
 
-func newRoster(owner *Policy, upstreams reverseproxy.UpstreamPool) *roster {
-	r := &roster{owner: owner, upstreams: upstreams, places: make(map[string]int, len(upstreams))}
+func newRoster(g *generation, upstreams reverseproxy.UpstreamPool) *roster {
+	r := &roster{generation: g, upstreams: upstreams, places: make(map[string]int, len(upstreams))}
 	for place, upstream := range slices.Backward(upstreams) {
 		r.places[upstream.Dial] = place
 	}
 	return r
 }
 
-func (r *roster) matches(upstreams reverseproxy.UpstreamPool) bool {
-	if len(upstreams) != len(r.upstreams) {
+func (r *roster) matches(g *generation, upstreams reverseproxy.UpstreamPool) bool {
+	if g != r.generation || len(upstreams) != len(r.upstreams) {
 		return false
 	}
 	return &upstreams[0] == &r.upstreams[0] || slices.EqualFunc(upstreams, r.upstreams, func(a, b *reverseproxy.Upstream) bool {
@@ -74,17 +75,36 @@ func (p *pool) adopt(r *route, mayPoll bool) {
 	p.stopPolling()
 	p.Configure(exchange.Settings{
 		Name: r.name, Classes: policy.settings.classifier.classes,
-		Reports: policy.settings.reports, Instruments: policy.generation.metrics.recorder(),
+		Reports: policy.settings.reports, Instruments: policy.generation.instruments,
 	})
 	p.change(func() error {
 		if policy.source.kind != fixed {
 			return p.Balancer.Configure(policy.settings.balancer, p.dynamicServers())
 		}
-		defer p.roster.Store(newRoster(policy, policy.source.static))
+		roster := newRoster(policy.generation, policy.source.static)
+		roster.route = r
+		defer p.roster.Store(roster)
 		return p.Balancer.Configure(policy.settings.balancer, policy.source.servers(policy.source.static))
 	})
 	if mayPoll && policy.settings.poll != nil {
 		p.startPolling(policy)
+	}
+}
+
+// restore puts back the operator's drains and weights, which go with an upstream that
+// a config leaves out. The one error that can arise is that an upstream has left since.
+func (p *pool) restore(earlier []balancer.ServerStatus) {
+	now := map[string]balancer.ServerStatus{}
+	for _, server := range p.Balancer.Status().Servers {
+		now[server.Address] = server
+	}
+	for _, server := range earlier {
+		if server.Draining && !now[server.Address].Draining {
+			_ = p.Balancer.SetDraining(server.Address, true)
+		}
+		if server.Weight != now[server.Address].Weight {
+			_ = p.Balancer.SetWeight(server.Address, server.Weight)
+		}
 	}
 }
 
@@ -97,18 +117,21 @@ func (p *pool) dynamicServers() []balancer.Server {
 	return servers
 }
 
-// follow makes the members those that a shared source has just given.
-func (p *pool) follow(policy *Policy, upstreams reverseproxy.UpstreamPool) {
-	if p.roster.Load().matches(upstreams) {
-		return
+// follow makes the members those that a shared source has just given, and returns their roster.
+func (p *pool) follow(policy *Policy, upstreams reverseproxy.UpstreamPool) *roster {
+	current := p.roster.Load()
+	if current.matches(policy.generation, upstreams) {
+		return current
 	}
 	p.change(func() error {
-		if p.roster.Load().matches(upstreams) {
+		if current = p.roster.Load(); current.matches(policy.generation, upstreams) {
 			return nil
 		}
-		defer p.roster.Store(newRoster(policy, upstreams))
+		current = newRoster(policy.generation, upstreams)
+		defer p.roster.Store(current)
 		return p.Balancer.SetServers(policy.source.servers(upstreams))
 	})
+	return current
 }
 
 // include adds what a per-request source has just given to the members, and drops

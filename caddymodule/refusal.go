@@ -1,14 +1,15 @@
 package caddymodule
 
 import (
-	"context"
 	"errors"
+	"fmt"
 	"io"
-	"maps"
 	"net/http"
 	"strconv"
 	"strings"
 
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
 
 	"github.com/dwaylb/dway/priority"
@@ -22,20 +23,28 @@ const refusedDial = "dway-queue.invalid:0"
 // A policy can refuse only by selecting nothing, and then Caddy polls it until
 // lb_try_duration ends. So it selects a stand-in, for which its transport answers.
 type refusal struct {
-	cause  error
-	writer http.ResponseWriter // nil under the header policy, which passes none
-	times  int
+	cause error
+	// The cookie policy would pin the client to the stand-in, so the answer puts the
+	// response's cookies back as they were. Other policies may pass no response.
+	response http.Header
+	cookies  []string
 }
 
 func (s *selection) refuse(cause error, w http.ResponseWriter) *reverseproxy.Upstream {
-	s.refusal = refusal{cause: cause, writer: w, times: s.refusal.times + 1}
+	s.refusal = refusal{cause: cause}
 	if s.policy.transport == nil {
 		return nil
+	}
+	if w != nil {
+		s.refusal.response, s.refusal.cookies = w.Header(), w.Header()["Set-Cookie"]
 	}
 	return &reverseproxy.Upstream{Host: new(reverseproxy.Host), Dial: refusedDial}
 }
 
 func (r *refusal) answer(req *http.Request) (*http.Response, error) {
+	if delete(r.response, "Set-Cookie"); len(r.cookies) > 0 {
+		r.response["Set-Cookie"] = r.cookies
+	}
 	if !errors.Is(r.cause, priority.ErrShed) && !errors.Is(r.cause, priority.ErrTimeout) {
 		return nil, r.cause // the client has left
 	}
@@ -45,17 +54,34 @@ func (r *refusal) answer(req *http.Request) (*http.Response, error) {
 		"Content-Type":   {"text/plain; charset=utf-8"},
 		"Content-Length": {strconv.Itoa(len(text))},
 	}
-	if r.times > 1 && r.writer != nil {
-		// lb_retry_match has turned the 503 down, and would until the tries run out.
-		// A cancellation is the one error on which Caddy stops and writes nothing more.
-		maps.Copy(r.writer.Header(), header)
-		r.writer.WriteHeader(http.StatusServiceUnavailable)
-		_, _ = io.WriteString(r.writer, text) // a client that has left needs no answer
-		return nil, context.Canceled
-	}
 	return &http.Response{
 		Status: "503 Service Unavailable", StatusCode: http.StatusServiceUnavailable,
 		Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1, Request: req,
 		Header: header, ContentLength: int64(len(text)), Body: io.NopCloser(strings.NewReader(text)),
 	}, nil
+}
+
+// exemptRefusals keeps lb_retry_match from turning a refusal down, as it would until
+// the tries ran out. It loads the matchers, which leaves none for the handler to load.
+func exemptRefusals(ctx caddy.Context, balancing *reverseproxy.LoadBalancing) error {
+	sets, err := ctx.LoadModule(balancing, "RetryMatchRaw")
+	if err == nil {
+		err = balancing.RetryMatch.FromInterface(sets)
+	}
+	if err != nil {
+		return fmt.Errorf("loading retry_match: %w", err)
+	}
+	for i, set := range balancing.RetryMatch {
+		balancing.RetryMatch[i] = append(set, notRefused{})
+	}
+	return nil
+}
+
+// notRefused matches a request unless the queue has refused it.
+type notRefused struct{}
+
+// MatchWithError implements [caddyhttp.RequestMatcherWithError].
+func (notRefused) MatchWithError(r *http.Request) (bool, error) {
+	s, ok := caddyhttp.GetVar(r.Context(), selectionVar).(*selection)
+	return !ok || s.refusal.cause == nil, nil
 }

@@ -30,7 +30,7 @@ type selection struct {
 	tried   []string
 
 	offered reverseproxy.UpstreamPool
-	own     *roster // of offered, for a per-request source
+	own     *roster // of offered, if the request may go nowhere else
 
 	attempt *exchange.Attempt // the latest
 	waited  time.Duration     // over all tries
@@ -48,17 +48,19 @@ func (p *Policy) Select(upstreams reverseproxy.UpstreamPool, r *http.Request, w 
 	if s.refusal.cause != nil {
 		return s.refuse(s.refusal.cause, w)
 	}
-	s.offer(upstreams)
-	for {
-		before := p.pool.roster.Load()
+	for roster := s.offer(upstreams); ; {
 		upstream, err := s.acquire()
 		switch {
 		case err == nil:
 			return upstream
 		case !errors.Is(err, balancer.ErrNoServer):
 			return s.refuse(err, w)
-		case !p.pool.changedSince(before):
+		case !p.pool.changedSince(roster):
 			return nil
+		case s.own != nil:
+			roster = s.offer(upstreams) // another request's upstreams have displaced these
+		default:
+			roster = p.pool.roster.Load()
 		}
 	}
 }
@@ -75,9 +77,11 @@ func (p *Policy) selectionFor(r *http.Request) *selection {
 		}
 	}
 	retry := s.policy == p && s.request == r
-	if s.pending != nil || retry && s.attempt != nil {
+	if s.attempt != nil {
+		// It may have had no round trip, or a response that forward_auth or
+		// handle_response leaves open until this proxy, too, has finished.
 		s.pending = nil
-		s.attempt.Abandon() // if no round trip has ended it
+		s.attempt.Abandon()
 	}
 	if !retry {
 		*s = selection{policy: p, request: r, class: p.settings.classifier.class(r)}
@@ -95,15 +99,21 @@ func (s *selection) upstream() string {
 	return s.attempt.Decision.Upstream
 }
 
-func (s *selection) offer(upstreams reverseproxy.UpstreamPool) {
+// offer brings the pool up to date with Caddy's upstreams, and returns its roster.
+func (s *selection) offer(upstreams reverseproxy.UpstreamPool) *roster {
 	s.offered = upstreams
-	switch p := s.policy; p.source.kind {
+	p := s.policy
+	switch p.source.kind {
 	case shared:
-		p.pool.follow(p, upstreams)
+		return p.pool.follow(p, upstreams)
+	case given:
+		s.own = p.pool.follow(p, upstreams)
+		return s.own
 	case perRequest:
-		s.own = newRoster(p, upstreams)
+		s.own = newRoster(p.generation, upstreams)
 		p.pool.include(upstreams, time.Now())
 	}
+	return p.pool.roster.Load()
 }
 
 func (s *selection) acquire() (_ *reverseproxy.Upstream, err error) {
@@ -138,7 +148,7 @@ func (s *selection) roster() *roster {
 // goes by the newer one: it can use upstreams that have joined, and none that have left.
 func (s *selection) find(place int, address string) (*reverseproxy.Upstream, *Policy) {
 	roster := s.roster()
-	superseded := s.policy.source.kind == fixed && roster.owner.generation != s.policy.generation
+	superseded := s.policy.source.kind == fixed && roster.generation != s.policy.generation
 	if !superseded && place >= 0 && place < len(s.offered) && s.offered[place].Dial == address {
 		return s.offered[place], s.policy
 	}
@@ -147,7 +157,7 @@ func (s *selection) find(place int, address string) (*reverseproxy.Upstream, *Po
 	case !known:
 		return nil, nil
 	case superseded:
-		return roster.upstreams[place], roster.owner
+		return roster.upstreams[place], roster.route.successor(s.policy)
 	default:
 		return roster.upstreams[place], s.policy
 	}

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -32,21 +31,24 @@ const (
 	// perRequest upstreams may differ from one request to the next, say by tenant,
 	// so a request must never go to an upstream that it was not offered.
 	perRequest
+	// given upstreams are whatever the module that uses the policy alone passes to it.
+	// They are taken to change as seldom as shared ones, but bind as per-request ones do.
+	given
 )
 
 // dynamicSource is what matters here of Caddy's a, srv and multi sources.
 type dynamicSource struct {
 	Source  string          `json:"source"`
 	Name    string          `json:"name"`
+	Port    string          `json:"port"`
+	Service string          `json:"service"`
+	Proto   string          `json:"proto"`
 	Sources []dynamicSource `json:"sources"`
 }
 
-// placeholder matches in JSON, where an object's brace is never followed by a letter.
-var placeholder = regexp.MustCompile(`\{[A-Za-z]`)
-
 func newSource(handler *reverseproxy.Handler, weights []int) (source, error) {
 	if handler == nil {
-		return source{kind: shared, weights: weights}, nil
+		return source{kind: given, weights: weights}, nil
 	}
 	if handler.DynamicUpstreamsRaw != nil {
 		if len(weights) > 0 {
@@ -75,7 +77,7 @@ func newDynamicSource(raw json.RawMessage) source {
 	if json.Unmarshal(raw, &config) != nil {
 		return s // another module's fields, which that module will check
 	}
-	if config.isDNS() && !placeholder.MatchString(strings.ReplaceAll(s.dynamic, "{env.", "")) {
+	if config.isShared() {
 		s.kind = shared
 	}
 	if config.Name != "" {
@@ -84,11 +86,13 @@ func newDynamicSource(raw json.RawMessage) source {
 	return s
 }
 
-func (d dynamicSource) isDNS() bool {
+// isShared reports whether the source asks DNS the same question for every request.
+func (d dynamicSource) isShared() bool {
 	if d.Source == "multi" {
-		return !slices.ContainsFunc(d.Sources, func(part dynamicSource) bool { return !part.isDNS() })
+		return !slices.ContainsFunc(d.Sources, func(part dynamicSource) bool { return !part.isShared() })
 	}
-	return d.Source == "a" || d.Source == "srv"
+	question := strings.ReplaceAll(d.Name+d.Port+d.Service+d.Proto, "{env.", "")
+	return (d.Source == "a" || d.Source == "srv") && !strings.Contains(question, "{")
 }
 
 // servers returns the upstreams as the balancer takes them. An address that a config

@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -26,6 +27,8 @@ func (p *Policy) wrapTransport(ctx caddy.Context, handler *reverseproxy.Handler)
 		handler.Transport = standard
 	}
 	p.transport = handler.Transport
+	config, _ := json.Marshal(p.transport) // it only tells transports apart, so one without JSON is no fault
+	p.dialling = string(config)
 	if standard, ok := p.transport.(*reverseproxy.HTTPTransport); ok {
 		handler.Transport = httpTransport{standard, p}
 	} else {

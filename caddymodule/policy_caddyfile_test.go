@@ -1,0 +1,45 @@
+package caddymodule
+
+import (
+	"bytes"
+	"encoding/json"
+	"strings"
+	"testing"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+)
+
+// A block is either refused with its line, or gives JSON that loads and means the same.
+func FuzzPolicyCaddyfile(f *testing.F) {
+	for _, seed := range []string{
+		"", "2", "auto {\n}", "{\nfuzz NaN\n}", "{\nfuzz 1 {\nview raw\n}\n}",
+		"{\nname a\nchoices 1 2\nfuzz 0.5\nweights 1 0\npriority {a}\nclasses 2\ndefault_class 1\nstrategy total\n}",
+		"{\nview raw\ndepth_metric named_metrics.a\ndepth_counts all\npoll /m 1s a b\nmax_in_flight 1\nqueue 0 1d\nslow_start 1m\n}",
+	} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		tokens, err := caddyfile.Tokenize([]byte("dway "+text), "Caddyfile")
+		if err != nil {
+			return
+		}
+		var read, loaded Policy
+		if err := read.UnmarshalCaddyfile(caddyfile.NewDispenser(tokens)); err != nil {
+			if !strings.Contains(err.Error(), "at Caddyfile:") {
+				t.Fatalf("the error names no line: %v", err)
+			}
+			return
+		}
+		config, err := json.Marshal(read)
+		if err == nil {
+			err = caddy.StrictUnmarshalJSON(config, &loaded)
+		}
+		if err == nil {
+			_, err = loaded.resolve()
+		}
+		if again, _ := json.Marshal(loaded); err != nil || !bytes.Equal(again, config) {
+			t.Fatalf("%s became %s: %v", config, again, err)
+		}
+	})
+}
