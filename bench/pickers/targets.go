@@ -89,6 +89,10 @@ func (f figures) targets() output.Table {
 		prefix := "Select ended by the " + end + ", 1000 upstreams: rate over least_conn's, "
 		atLeast(prefix+"d = 2", cost("least_conn")/cost(dwayTwo), 8)
 		atLeast(prefix+"auto", cost("least_conn")/cost(dwayAuto), 4)
+		// Nearly all of round_robin's time is the request's context, which every policy pays for.
+		if ceiling := cost("least_conn") / cost("round_robin"); !math.IsNaN(ceiling) {
+			table.Add(output.Text(prefix+"round_robin (the ceiling)"), output.Float(ceiling, 2), output.Cell{}, output.Cell{})
+		}
 	}
 	return table
 }

@@ -36,14 +36,14 @@ func (v view) plots() []plot {
 	return []plot{v.bars("mean", results.Mean), v.bars("p99", results.P99)}
 }
 
-// bars has a whisker as long as the farthest repeat is from the mean.
+// bars has a whisker as long as the farthest repeat is from the mean, but stops at zero.
 func (v view) bars(name string, metric results.Metric) plot {
 	var group report.Group
 	for _, contestant := range v.names {
 		sample := v.measured.Sample(contestant, metric)
 		low, high := sample.Range()
 		group.Values = append(group.Values, sample.Mean())
-		group.Errs = append(group.Errs, max(high-sample.Mean(), sample.Mean()-low))
+		group.Errs = append(group.Errs, min(max(high-sample.Mean(), sample.Mean()-low), sample.Mean()))
 	}
 	axis := report.Axis{Label: metric.Label()}
 	if len(group.Values) > 0 && metric != results.Failed {
