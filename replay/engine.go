@@ -170,7 +170,7 @@ func (e *engine) release(j *job) {
 
 // settle acts on balancers' verdicts, which can lead to more.
 func (e *engine) settle() {
-	for i := 0; i < len(e.verdicts); i++ {
+	for i := 0; i < len(e.verdicts); i++ { //nolint:intrange // the slice grows meanwhile
 		if v := e.verdicts[i]; v.err == nil {
 			e.dequeue(v.job)
 			e.send(v.job)

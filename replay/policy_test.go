@@ -86,7 +86,10 @@ func TestSyntheticTraffic(t *testing.T) {
 	near(t, "the span", traffic.Span, 100*time.Second, 1e-9)
 	near(t, "the warm-up", traffic.WarmUp, 10*time.Second, 1e-9)
 	var early, measured int
-	for request := range traffic.Requests {
+	for request, err := range traffic.Requests {
+		if err != nil {
+			t.Fatal(err)
+		}
 		if request.At < 0 {
 			early++
 		} else {

@@ -13,10 +13,10 @@ import (
 )
 
 const (
-	// NoWarmUp, as a warm-up, measures from the first request, on idle servers.
+	// NoWarmUp is the warm-up that measures from the first request, on idle servers.
 	NoWarmUp time.Duration = -1
-	// warmUpServices is the least automatic warm-up, in mean service times. At load
-	// 0.95, queues under two choices or more settle in about half of it.
+	// warmUpServices is the least automatic warm-up, in mean service times: many times
+	// the latency of a policy that compares servers, though not of random near full load.
 	warmUpServices = 100
 	// maxLoad is far beyond what any pool survives, and keeps the arrival rate finite.
 	maxLoad = 1000

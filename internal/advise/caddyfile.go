@@ -34,7 +34,7 @@ func (a *Advice) Caddyfile() string {
 	}
 	text.WriteString("\n")
 	if a.readsReports() && a.Scenario.Reports.OnResponses {
-		text.WriteString("\t\theader_down -Endpoint-Load-Metrics\n")
+		text.WriteString("\t\theader_down -Endpoint-Load-Metrics*\n")
 	}
 	text.WriteString("\t}\n}\n")
 	return text.String()

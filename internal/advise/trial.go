@@ -123,7 +123,7 @@ func (t *trial) withFittedQueue() balancer.Config {
 	length, wait := 2*t.longestQueue, 2*t.slowest
 	if options.MaxInFlight > 0 && (length > balancer.DefaultQueueLength || wait > balancer.DefaultQueueTimeout) {
 		const lengthStep, waitStep = balancer.DefaultQueueLength, balancer.DefaultQueueTimeout
-		options.QueueLength, options.QueueTimeout = (length/lengthStep+1)*lengthStep, (wait/waitStep+1)*waitStep
+		options.QueueLength, options.QueueTimeout = (length/lengthStep+1)*lengthStep, wait.Truncate(waitStep)+waitStep
 	}
 	return options
 }

@@ -1,8 +1,10 @@
 package replayreport
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/dwaylb/dway/internal/report"
@@ -54,6 +56,8 @@ func (c Comparison) overTime(title, quantity string) report.Lines {
 		}
 		chart.Bands = append(chart.Bands, report.Band{Name: string(fault.Kind), From: clock.of(fault.At), To: clock.of(until)})
 	}
+	// The longest go underneath, where they hide no other.
+	slices.SortStableFunc(chart.Bands, func(a, b report.Band) int { return cmp.Compare(b.To-b.From, a.To-a.From) })
 	return chart
 }
 

@@ -52,6 +52,8 @@ var options = []option{
 		}
 		return strconv.Itoa(o.Config.Options.MaxInFlight)
 	}},
+	{"fuzz", func(o *whatif.Outcome) string { return fmt.Sprint(o.Config.Options.Fuzz) }},
+	{"slow_start", func(o *whatif.Outcome) string { return o.Config.Options.SlowStart.String() }},
 }
 
 // FormatChoices writes d as the --choices flag takes it.
@@ -69,13 +71,37 @@ func (c Comparison) label(o *whatif.Outcome) string {
 		return label
 	}
 	for _, option := range options {
-		if option.value(o) != "" && slices.ContainsFunc(c.Outcomes, func(other whatif.Outcome) bool {
-			return other.Config.Policy == replay.Dway && option.value(&other) != option.value(o)
-		}) {
+		if option.value(o) != "" && c.varies(option, o) {
 			label += " " + option.name + "=" + option.value(o)
 		}
 	}
 	return label
+}
+
+// headline says what was replayed, and the options that all runs of dway share where
+// they are not the defaults.
+func (c Comparison) headline() string {
+	i := slices.IndexFunc(c.Outcomes, func(o whatif.Outcome) bool { return o.Config.Policy == replay.Dway })
+	if i < 0 {
+		return c.Scenario.Headline()
+	}
+	var shared []string
+	for _, option := range options {
+		if o := &c.Outcomes[i]; !c.varies(option, o) && option.value(o) != option.value(&whatif.Outcome{}) {
+			shared = append(shared, option.name+" "+option.value(o))
+		}
+	}
+	if len(shared) == 0 {
+		return c.Scenario.Headline()
+	}
+	return c.Scenario.Headline() + " dway has " + strings.Join(shared, ", ") + "."
+}
+
+// varies reports whether another run of dway has another value than this one.
+func (c Comparison) varies(option option, o *whatif.Outcome) bool {
+	return slices.ContainsFunc(c.Outcomes, func(other whatif.Outcome) bool {
+		return other.Config.Policy == replay.Dway && option.value(&other) != option.value(o)
+	})
 }
 
 // runs yields each outcome with its label.

@@ -16,7 +16,7 @@ const mostListedServers = 200
 
 // WriteHTML writes the report. The runs must have been asked for their timelines.
 func (c Comparison) WriteHTML(w io.Writer) error {
-	page := report.Page{Title: "dway replay", Intro: []report.Block{report.Prose(c.Scenario.Headline())}}
+	page := report.Page{Title: "dway replay", Intro: []report.Block{report.Prose(c.headline())}}
 	if c.Interrupted {
 		page.Intro = append(page.Intro, report.Note("The comparison was interrupted. These are the runs that had finished."))
 	}

@@ -19,7 +19,7 @@ func (c Comparison) Write(w io.Writer, format output.Format) error {
 		return output.Write(w, format, document.table(), document)
 	}
 	var text strings.Builder
-	fmt.Fprintf(&text, "%s\n\n", c.Scenario.Headline())
+	fmt.Fprintf(&text, "%s\n\n", c.headline())
 	for _, table := range []output.Table{c.summary(), c.recoveries()} {
 		if len(table.Rows) > 0 {
 			_ = table.WriteAligned(&text) // a Builder cannot fail

@@ -25,6 +25,45 @@ func (s *Scenario) Headline() string {
 		Count(s.Servers, "server"), Count(max(s.Pool.Workers, 1), "worker"), Count(max(s.Balancers, 1), "balancer"), reports)
 }
 
+// describePool notes what the headline leaves out.
+func (s *Scenario) describePool() {
+	if len(s.Pool.Speeds) > 0 {
+		s.notef("The servers' speeds are %v, in turn.", s.Pool.Speeds)
+	}
+	if len(s.Pool.Weights) > 0 {
+		s.notef("The servers' weights are %v, in turn. Only dway heeds them.", s.Pool.Weights)
+	}
+	if s.Pool.ByClass {
+		s.notef("Servers admit the most urgent request first.")
+	}
+	if s.Pool.Silent > 0 {
+		s.notef("No reports come from %s.", Count(s.Pool.Silent, "server"))
+	}
+	for _, fault := range s.Faults {
+		s.notef("There is a fault: %s.", FormatFault(fault))
+	}
+	if s.Timeout > 0 {
+		s.notef("A balancer gives up on a server's answer after %v.", s.Timeout)
+	}
+}
+
+// FormatFault writes what [ParseFault] reads.
+func FormatFault(f replay.Fault) string {
+	text := string(f.Kind)
+	if f.Factor != 0 || f.Kind == replay.Slow {
+		text += fmt.Sprint("=", f.Factor)
+	}
+	if n := len(f.Servers); n == 1 {
+		text += fmt.Sprint(":", f.Servers[0]+1)
+	} else if n > 1 {
+		text += fmt.Sprintf(":%d-%d", f.Servers[0]+1, f.Servers[n-1]+1)
+	}
+	if text += fmt.Sprint("@", f.At); f.Until != 0 {
+		text += fmt.Sprint("+", f.Until-f.At)
+	}
+	return text
+}
+
 // Count writes a number with its noun.
 func Count[N int | int64](n N, noun string) string {
 	if n != 1 {

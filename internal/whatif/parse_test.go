@@ -17,6 +17,9 @@ func TestParseFault(t *testing.T) {
 		if got, err := ParseFault(text); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, %v", text, got, err)
 		}
+		if again, _ := ParseFault(FormatFault(want)); !reflect.DeepEqual(again, want) {
+			t.Errorf("%s is written as %s", text, FormatFault(want))
+		}
 	}
 	for _, text := range []string{"", "fail", "fail:0", "fail:3-2", "fail:1-9999999999", "slow:1", "fail:1@", "fail:1@10", "fail:1@-1s", "fail:1@1s+0s", "fail:1@2000000h+2000000h"} {
 		if got, err := ParseFault(text); err == nil {

@@ -195,6 +195,7 @@ func (s *Scenario) check() error {
 			s.warnf("The fault %q at %v comes after the last request, at about %v.", fault.Kind, fault.At, Round(s.Span))
 		}
 	}
+	s.describePool()
 	return s.Config(s.Seed).Validate()
 }
 
