@@ -52,7 +52,7 @@ func (s Sample) Margin() float64 {
 	return distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.975) * stat.StdDev(s.values(), nil) / math.Sqrt(n)
 }
 
-// BestPeer, as [Target.Against], is the peer with the lowest mean of the metric.
+// BestPeer is a [Target.Against] that stands for the peer with the lowest mean of the metric.
 const BestPeer = "the best peer"
 
 // Target bounds a contestant's figure or, with Against, its ratio to another figure.
