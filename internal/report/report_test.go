@@ -83,6 +83,18 @@ func TestTicksAreRound(t *testing.T) {
 	}
 }
 
+func TestEveryLabelKeepsItsWidthInAnyFont(t *testing.T) {
+	for _, chart := range charts("a & b", false, 1, 2) {
+		var svg strings.Builder
+		if err := report.WriteSVG(&svg, chart); err != nil {
+			t.Fatal(err)
+		}
+		if texts, fitted := strings.Count(svg.String(), "<text "), strings.Count(svg.String(), " textLength="); texts == 0 || fitted != texts {
+			t.Errorf("%T: %d of %d labels have a width", chart, fitted, texts)
+		}
+	}
+}
+
 func TestTextStaysText(t *testing.T) {
 	const text = `"><script src=x>`
 	table := output.Table{Header: []string{text}, Rows: [][]output.Cell{{{Text: text, Marked: true}}}}

@@ -54,10 +54,6 @@ func labelStyle() text.Style {
 	return style
 }
 
-// widest is the room that s needs in DejaVu Sans, the widest font that a browser
-// is likely to fall back on.
-func widest(s string, style text.Style) vg.Length { return 1.14 * style.Width(s) }
-
 // boldRing is a glyph that shows over lines, which gonum's hairline ring does not.
 type boldRing struct{}
 
@@ -96,11 +92,11 @@ func printable(s string) string {
 func shorten(s string, style text.Style, width vg.Length) string {
 	const longest = 120 // more than fit across a chart
 	runes := []rune(printable(s))
-	if len(runes) <= longest && widest(string(runes), style) <= width {
+	if len(runes) <= longest && style.Width(string(runes)) <= width {
 		return string(runes)
 	}
 	runes = runes[:min(len(runes), longest)]
-	for len(runes) > 0 && widest(string(runes)+"…", style) > width {
+	for len(runes) > 0 && style.Width(string(runes)+"…") > width {
 		runes = runes[:len(runes)-1]
 	}
 	return string(runes) + "…"
@@ -111,7 +107,7 @@ func wrap(s string, style text.Style, width vg.Length) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		line := ""
 		for word := range strings.FieldsSeq(s) {
-			if line != "" && widest(line+" "+word, style) > width {
+			if line != "" && style.Width(line+" "+word) > width {
 				if !yield(shorten(line, style, width)) {
 					return
 				}

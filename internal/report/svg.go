@@ -6,6 +6,7 @@ import (
 	"image/color"
 	"io"
 	"regexp"
+	"strconv"
 	"strings"
 
 	"gonum.org/v1/plot"
@@ -90,7 +91,7 @@ func (d drawing) drawHeading(c draw.Canvas) vg.Length {
 	label := textStyle(fontSize)
 	for _, entry := range d.legend {
 		name := shorten(entry.name, label, chartWidth-2*thumbWidth)
-		start := place(thumbWidth + 4*margin + widest(name, label))
+		start := place(thumbWidth + 4*margin + label.Width(name))
 		box := vg.Rectangle{Min: start.Add(vg.Point{Y: -5}), Max: start.Add(vg.Point{X: thumbWidth, Y: 5})}
 		for _, thumb := range entry.thumbs {
 			thumb.Thumbnail(&draw.Canvas{Canvas: c.Canvas, Rectangle: box})
@@ -109,20 +110,29 @@ func (d drawing) drawXLabel(c, data draw.Canvas) {
 	style := labelStyle()
 	style.XAlign = draw.XCenter
 	label := shorten(d.xLabel, style, chartWidth-2*margin)
-	c.FillText(style, vg.Point{X: min(data.Center().X, chartWidth-widest(label, style)/2), Y: lineHeight/2 + margin}, label)
+	c.FillText(style, vg.Point{X: min(data.Center().X, chartWidth-margin-style.Width(label)/2), Y: lineHeight/2 + margin}, label)
 }
 
 var (
-	fontStyle = regexp.MustCompile(`\s*style="font-family:[^"]*(font-size:)`)
-	pathData  = regexp.MustCompile(`<path d="[^"]*"`)
-	fineDigit = regexp.MustCompile(`(\.\d)\d+([^\de])`)
+	styledText = regexp.MustCompile(`\s*style="font-family:[^"]*font-size:([\d.]+)px([^"]*)">([^<]*)`)
+	pathData   = regexp.MustCompile(`<path d="[^"]*"`)
+	fineDigit  = regexp.MustCompile(`(\.\d)\d+([^\de])`)
 )
 
 // compact drops gonum's prologue, a font that few readers have, and digits that no screen shows.
 func compact(svg string) string {
 	_, drawn, _ := strings.Cut(svg, "<g")
-	svg = fontStyle.ReplaceAllString("<g"+drawn, ` style="$1`)
+	svg = styledText.ReplaceAllStringFunc("<g"+drawn, fitText)
 	return pathData.ReplaceAllStringFunc(svg, func(path string) string {
 		return fineDigit.ReplaceAllString(path, "$1$2")
 	})
+}
+
+// fitText holds a label to the width that it was laid out with, whatever font the browser has.
+func fitText(element string) string {
+	parts := styledText.FindStringSubmatch(element)
+	size, rest, label := parts[1], parts[2], parts[3]
+	points, _ := strconv.ParseFloat(size, 64)
+	width := textStyle(vg.Length(points)).Width(html.UnescapeString(label))
+	return fmt.Sprintf(` textLength="%.1f" lengthAdjust="spacingAndGlyphs" style="font-size:%spx%s">%s`, width, size, rest, label)
 }
