@@ -7,6 +7,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/replay"
+	"github.com/dwaylb/dway/staleness"
 )
 
 const service = 20 * time.Millisecond
@@ -71,6 +72,18 @@ func TestOldPollsDoNoHarm(t *testing.T) {
 		if ratio := againstLeastConn(t, replay.Synthetic{Requests: 25_000, Load: 0.9}, config); ratio > 1.05 {
 			t.Errorf("%d balancers: %.2f times least_conn", balancers, ratio)
 		}
+	}
+}
+
+func TestCachedGaugesMakeNoHerd(t *testing.T) {
+	traffic := replay.Synthetic{Requests: 25_000, Load: 0.9}
+	config := replay.Config{Balancers: 16, Reports: replay.Reports{Poll: 2 * service, Cache: 20 * service}}
+	if ratio := againstLeastConn(t, traffic, config); ratio > 1.15 {
+		t.Errorf("aged: %.2f times least_conn", ratio)
+	}
+	config.Options = balancer.Config{View: staleness.Raw, Choices: []int{24}}
+	if ratio := againstLeastConn(t, traffic, config); ratio < 2 {
+		t.Errorf("raw: %.2f times least_conn, so there was no herd to avoid", ratio)
 	}
 }
 

@@ -89,6 +89,8 @@ type Reports struct {
 	OnResponses bool
 	// Poll, unless 0, is how often each balancer polls each server, at a phase of its own.
 	Poll time.Duration
+	// Cache is how long a server gives every poll the same answer.
+	Cache time.Duration
 }
 
 // Policy is a way to pick servers.
@@ -144,7 +146,7 @@ func (c Config) Validate() error {
 	return cmp.Or(
 		c.Options.Validate(), c.Traffic.validate(),
 		validateDuration("the timeout", c.Timeout), validateDuration("the poll interval", c.Reports.Poll),
-		validateDuration("the queue's timeout", c.Options.QueueTimeout),
+		validateDuration("the time that a gauge is cached", c.Reports.Cache), validateDuration("the queue's timeout", c.Options.QueueTimeout),
 	)
 }
 

@@ -3,6 +3,8 @@ package replay
 import (
 	"math/rand/v2"
 	"time"
+
+	"github.com/dwaylb/dway/staleness"
 )
 
 // jitterParts makes polls stray by about a tenth of the interval, as real ones do.
@@ -18,6 +20,12 @@ type pollSchedule struct {
 	round  time.Duration // when this one began
 	gap    float64       // between turns
 	random *rand.Rand
+	cached []cachedReport // for each server, if they cache
+}
+
+type cachedReport struct {
+	staleness.Report
+	until time.Time
 }
 
 func newPollSchedule(f *fleet) pollSchedule {
@@ -27,6 +35,9 @@ func newPollSchedule(f *fleet) pollSchedule {
 		order: make([]uint32, config.Balancers*len(config.Servers)), random: newRandom(config.Seed, pollStream),
 	}
 	p.gap = float64(config.Reports.Poll) / float64(len(p.order))
+	if config.Reports.Cache > 0 {
+		p.cached = make([]cachedReport, len(config.Servers))
+	}
 	for i := range p.order {
 		p.order[i] = uint32(i)
 	}
@@ -38,7 +49,7 @@ func (e *engine) poll() {
 	p := &e.polls
 	pair, servers := p.order[p.turn], uint32(len(e.servers))
 	if s := &e.servers[pair%servers]; !s.Silent && s.failing == 0 && s.hanging == 0 {
-		p.fleet.balancers[pair/servers].Observe(s.address, s.report(e.config.Traffic.Classes), p.fleet.now())
+		p.fleet.balancers[pair/servers].Observe(s.address, p.answer(s), p.fleet.now())
 	}
 	// Changing places with a recent turn jitters both pairs' next polls.
 	other := max(p.turn-p.random.IntN(len(p.order)/jitterParts+1), 0)
@@ -47,4 +58,17 @@ func (e *engine) poll() {
 		p.turn, p.round = 0, p.round+e.config.Reports.Poll
 	}
 	p.at = p.round + time.Duration(float64(p.turn)*p.gap)
+}
+
+// answer returns what a server says to a poll.
+func (p *pollSchedule) answer(s *server) staleness.Report {
+	config := &p.fleet.engine.config
+	if p.cached == nil {
+		return s.report(config.Traffic.Classes)
+	}
+	cached := &p.cached[s.index]
+	if now := p.fleet.now(); !now.Before(cached.until) {
+		*cached = cachedReport{s.report(config.Traffic.Classes), now.Add(config.Reports.Cache)}
+	}
+	return cached.Report
 }

@@ -33,7 +33,7 @@ var (
 	loads          = []float64{0.5, 0.8, 0.95}
 	families       = []replay.Family{replay.Exponential, replay.Constant, replay.Lognormal, replay.Pareto}
 	// In service times. 0 stands for reports on responses.
-	pollIntervals = []time.Duration{0, 1, 5, 50}
+	pollIntervals = []int{0, 1, 5, 50}
 )
 
 type setting struct {
@@ -45,7 +45,7 @@ type setting struct {
 // cell is aged over local, for one setting and one kind of report.
 type cell struct {
 	setting
-	poll  time.Duration
+	poll  int
 	ratio float64
 }
 
@@ -83,7 +83,7 @@ func measure(ctx context.Context, requests int64, seed uint64) ([]cell, error) {
 			return nil, err
 		}
 		for _, poll := range pollIntervals {
-			aged, err := s.meanLatency(ctx, staleness.Aged, replay.Reports{OnResponses: poll == 0, Poll: poll * service}, requests, seed)
+			aged, err := s.meanLatency(ctx, staleness.Aged, replay.Reports{OnResponses: poll == 0, Poll: time.Duration(poll) * service}, requests, seed)
 			if err != nil {
 				return nil, err
 			}
@@ -151,9 +151,9 @@ func report(w io.Writer, cells []cell) error {
 	return nil
 }
 
-func reportsName(poll time.Duration) string {
+func reportsName(poll int) string {
 	if poll == 0 {
 		return "on responses"
 	}
-	return fmt.Sprintf("polled every %d", int(poll))
+	return fmt.Sprintf("polled every %d", poll)
 }

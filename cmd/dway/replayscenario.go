@@ -35,7 +35,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command, requests string) {
 	set.Func("servers", "the `NUMBER` of servers (default 100, or sized to the trace)", into(&s.Servers, wholeNumber(1, replay.MaxServers)))
 	set.Func("workers", "the `NUMBER` of requests that a server works on at once (default 1)", into(&s.Pool.Workers, wholeNumber(1, replay.MaxWorkers)))
 	set.Func("balancers", "the `NUMBER` of proxies that share the servers (default 1)", into(&s.Balancers, wholeNumber(1, replay.MaxBalancers)))
-	set.Func("reports", "`HOW` servers report their depth: none, response, or as in poll:100ms (default response)", into(&s.Reports, whatif.ParseReports))
+	set.Func("reports", "`HOW` servers report their depth: none, response, poll:100ms, or poll:100ms:1s if they cache it for 1s (default response)", into(&s.Reports, whatif.ParseReports))
 
 	set.Func("load", "the `SHARE` of the servers' capacity that is asked for (default 0.9, or the trace's own)", into(&s.Load, positiveNumber))
 	set.Func("speed", "replay a trace faster by a `FACTOR`, in place of --load", into(&s.Speed, positiveNumber))

@@ -18,6 +18,9 @@ func (s *Scenario) Headline() string {
 	reports := "no reports"
 	if s.Reports.Poll > 0 {
 		reports = fmt.Sprint("depths polled every ", s.Reports.Poll)
+		if s.Reports.Cache > 0 {
+			reports += fmt.Sprint(" and cached for ", s.Reports.Cache)
+		}
 	} else if s.Reports.OnResponses {
 		reports = "depths reported on responses"
 	}
@@ -91,6 +94,8 @@ func FormatService(d replay.Distribution) string {
 // FormatReports writes what [ParseReports] reads.
 func FormatReports(r replay.Reports) string {
 	switch {
+	case r.Poll > 0 && r.Cache > 0:
+		return fmt.Sprintf("poll:%v:%v", r.Poll, r.Cache)
 	case r.Poll > 0:
 		return fmt.Sprint("poll:", r.Poll)
 	case r.OnResponses:

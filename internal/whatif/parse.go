@@ -29,17 +29,20 @@ func ParseService(text string) (d replay.Distribution, err error) {
 	return d, d.Validate()
 }
 
-// ParseReports reads none, response or poll:INTERVAL.
+// ParseReports reads none, response, poll:INTERVAL or poll:INTERVAL:CACHE.
 func ParseReports(text string) (replay.Reports, error) {
 	if text == "none" || text == "response" {
 		return replay.Reports{OnResponses: text == "response"}, nil
 	}
-	if interval, ok := strings.CutPrefix(text, "poll:"); ok {
-		if every, err := time.ParseDuration(interval); err == nil && every > 0 {
-			return replay.Reports{Poll: every}, nil
+	if times, ok := strings.CutPrefix(text, "poll:"); ok {
+		interval, cache, cached := strings.Cut(times, ":")
+		every, _ := time.ParseDuration(interval) // 0 if it is wrong
+		lasts, _ := time.ParseDuration(cache)
+		if every > 0 && (lasts > 0 || !cached) {
+			return replay.Reports{Poll: every, Cache: lasts}, nil
 		}
 	}
-	return replay.Reports{}, errors.New("want none, response, or poll and an interval as in poll:100ms")
+	return replay.Reports{}, errors.New("want none, response, or poll and an interval as in poll:100ms, or poll:100ms:1s if servers cache their gauges for 1s")
 }
 
 const (

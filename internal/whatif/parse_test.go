@@ -50,7 +50,7 @@ func TestBadServicesAndReports(t *testing.T) {
 			t.Errorf("%q: got %+v", text, got)
 		}
 	}
-	for _, text := range []string{"", "poll", "poll:100", "poll:0s", "responses"} {
+	for _, text := range []string{"", "poll", "poll:100", "poll:0s", "poll:1s:", "poll:1s:0s", "poll:1s:1s:1s", "responses"} {
 		if got, err := ParseReports(text); err == nil {
 			t.Errorf("%q: got %+v", text, got)
 		}
@@ -60,6 +60,7 @@ func TestBadServicesAndReports(t *testing.T) {
 // FuzzParse checks that whatever is accepted is refused with an error or runs to its end.
 func FuzzParse(f *testing.F) {
 	f.Add("pareto:20ms:1.5", "poll:100ms", "1.2@1s+1s", "slow=4:1-2@1s+2s")
+	f.Add("exp:1s", "poll:1s:5s", "1", "fail:1")
 	f.Add("const:1h", "response", "3", "hang:2")
 	f.Fuzz(func(t *testing.T, service, reports, bursts, fault string) {
 		spec := Spec{Servers: 2, Requests: 20, Timeout: time.Minute}
