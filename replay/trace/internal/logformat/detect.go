@@ -26,8 +26,8 @@ type format interface {
 	tune(sample []Record) error
 }
 
-// logFormats lists the formats by their names, the usual one first. Of two formats
-// that accept as many lines, the earlier wins.
+// logFormats lists the formats by their names, the usual one first. A line that two
+// accept counts for the earlier: combined accepts Envoy's lines too, even damaged ones.
 var logFormats = []struct {
 	names []string
 	open  func(l *Layout) format
@@ -142,6 +142,7 @@ func newLayout(h Hints) *Layout { return &Layout{hints: h, unit: h.DurationUnit}
 func detectLog(lines []Line, h Hints) (layout *Layout, accepted int, err error) {
 	var best format
 	var sample []Record
+	claimed, most := make([]bool, len(lines)), 0
 	for _, candidate := range logFormats {
 		if h.Format != "" && !slices.Contains(candidate.names, h.Format) {
 			continue
@@ -150,13 +151,17 @@ func detectLog(lines []Line, h Hints) (layout *Layout, accepted int, err error) 
 		f := candidate.open(l)
 		l.Name, l.split = candidate.names[0], f.split
 		var records []Record
-		for _, line := range lines {
+		own := 0
+		for i, line := range lines {
 			if r := (Record{}); f.split(line.Text, &r) == nil {
-				records = append(records, r)
+				if records = append(records, r); !claimed[i] {
+					claimed[i] = true
+					own++
+				}
 			}
 		}
-		if len(records) > len(sample) {
-			layout, best, sample = l, f, records
+		if own > most {
+			layout, best, sample, most = l, f, records, own
 		}
 	}
 	if best == nil {
