@@ -47,17 +47,27 @@ var logSamples = map[string]string{
 	"combined/traefik": started(`::1 - - [25/Mar/2024:12:00:%s +0000] "GET / HTTP/1.1" 200 5 "-" "-" 7 "web@docker" "http://10.0.0.1" %sms`),
 
 	"haproxy/http": started(`[::1]:3317 [25/Mar/2024:12:00:%s] in~ web/s1 0/0/1/9/%s 200 2750 - - ---- 1/1/1/1/0 0/0 {a [b]} "GET https://x/ HTTP/2.0"`),
-	"envoy/text":   started(`[2024-03-25T12:00:%sZ] "GET / HTTP/2" 200 - 154 0 %s 9 "10.0.0.2" "a"b" "id" "shop" "10.0.0.1:80"`),
+	"haproxy/clf":  started(`::1 - - [25/Mar/2024:12:00:%s +0000] "GET / HTTP/1.1" 200 2750 "" "" 3317 100 "in" "web" "s1" 0 0 1 9 %s ---- 1 1 1 1 0 0 0 "" ""`),
+	"envoy/mixer":  started(`[2024-03-25T12:00:%sZ] "GET / HTTP/1.1" 200 - "-" "-" 0 135 %s 9 "-" "curl" "id" "shop:80" "10.0.0.1:80" inbound|80||shop - a:80 b:2 -`),
+	"envoy-json/strings": started(`{"start_time":"2024-03-25T12:00:%sZ","upstream_service_time":"9","duration":"%s","method":"GET",` +
+		`"response_code":"200","response_flags":"-","upstream_host":"10.0.0.1:80"}`),
+	"envoy/text": started(`[2024-03-25T12:00:%sZ] "GET / HTTP/2" 200 - 154 0 %s 9 "10.0.0.2" "a"b" "id" "shop" "10.0.0.1:80"`),
 	"envoy/istio": started(`[2024-03-25T12:00:%sZ] "GET / HTTP/1.1" 418 - via_upstream - "-" 0 135 %s - "-" "curl" "id" "shop:80" "10.0.0.1:80" ` +
 		`outbound|80||shop 10.0.0.2:1 10.0.0.3:80 10.0.0.2:2 - default`),
 	"envoy-json/istio": started(`{"duration":%[2]s,"start_time":"2024-03-25T12:00:%[1]sZ","response_code":200,"upstream_host":"10.0.0.1:80","protocol":"HTTP/2"}`),
 	"alb/application": both(`https 2024-03-25T12:00:09.000000Z app/lb/50dc 192.0.2.1:2817 10.0.0.1:80 0.001 %s 0.001 200 200 0 57 "GET https://x:443/ HTTP/1.1" `+
 		`"curl 8" AES TLSv1.2 arn:tg "Root=1" "x" "arn:cert" 1 2024-03-25T12:00:%s000Z "forward" "-" "-"`, []any{"0.398", "00.100"}, []any{"0.018", "01.350"}),
+	"alb/more fields": both(`h2 2024-03-25T12:00:09.000000Z app/lb/50dc 192.0.2.1:2817 10.0.0.1:80 0.001 %s 0.001 200 200 0 57 "GET https://x:443/ HTTP/2.0" `+
+		`"curl 8" AES TLSv1.3 arn:tg "Root=1" "x" "arn:cert" 1 2024-03-25T12:00:%s000Z "forward" "-" "-" "10.0.0.1:80" "200" "-" "-" TID_1 "-" "-" "-" 10.0.0.9 - -`,
+		[]any{"0.398", "00.100"}, []any{"0.018", "01.350"}),
 	"alb/classic": both(`2024-03-25T12:00:%s000Z lb 192.0.2.1:2817 10.0.0.1:80 0.000 %s 0.000 200 200 0 29 "GET http://x:80/ HTTP/1.1" "curl" - -`,
 		[]any{"00.100", "0.4"}, []any{"01.350", "0.02"}),
 
-	"jsonl/nested":  started(`{"@timestamp":"2024-03-25T12:00:%sZ","http":{"latencyMs":%s}}`),
-	"jsonl/nginx":   ended(`{"time_iso8601":"2024-03-25T12:00:%sZ","request_time":"%s","agent":"\x22",}`),
+	"jsonl/nested":      started(`{"@timestamp":"2024-03-25T12:00:%sZ","http":{"latencyMs":%s}}`),
+	"jsonl/nginx":       ended(`{"time_iso8601":"2024-03-25T12:00:%sZ","request_time":"%s","agent":"\x22",}`),
+	"jsonl/nginx-start": started(`{"start_time":"2024-03-25T12:00:%sZ","request_time":0.%03s,"remote_addr":"::1"}`),
+	"jsonl/traefik-local": started(`{"ServiceAddr":"10.0.0.1:80","StartLocal":"2024-03-25T13:00:%s+01:00","Duration":%s000000,"DownstreamStatus":200,` +
+		`"level":"info","msg":"","time":"2024-03-25T13:00:09+01:00"}`),
 	"jsonl/traefik": started(`{"StartUTC":"2024-03-25T12:00:%sZ","Duration":%s000000,"DownstreamStatus":200,"level":"info","msg":"","time":"2024-03-25T12:00:09Z"}`),
 }
 

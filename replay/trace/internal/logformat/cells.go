@@ -17,16 +17,19 @@ type cells [roleCount]string
 type tabular struct {
 	*Layout
 	columns
-	tokenMarks [2]stamp.Mark
-	envoy      bool
+	tokenMarks     [2]stamp.Mark
+	envoy, traefik bool
 }
 
 func (t *tabular) fill(c *cells, r *Record) error {
 	r.timeText, r.durationText = t.timeText(c), c[roleDuration]
 	r.Path, r.Class, r.Priority = requestPath(c[rolePath]), c[roleClass], c[rolePriority]
-	switch r.Fate = fateOf(plainStatus(c[roleStatus]), ""); {
-	case t.has(roleUpstream) && absent(c[roleUpstream]):
+	status := plainStatus(c[roleStatus])
+	switch r.Fate = fateOf(status, cmp.Or(c[roleMethod], c[rolePath])); {
+	case t.has(roleUpstream) && absent(c[roleUpstream]), neverConnected(status, c[roleFlags]):
 		r.Fate = Unserved
+	case t.traefik && status == traefikUpgrade:
+		r.Fate = Upgraded
 	case t.envoy && t.has(roleProtocol) && absent(c[roleProtocol]): // a TCP connection
 		r.Fate = Upgraded
 	}
@@ -68,8 +71,8 @@ func (t *tabular) timeText(c *cells) string {
 // tune settles the units and marks of the columns, from a sample of their values.
 func (t *tabular) tune(sample []cells, delimiter rune) error {
 	p := t.profile(t.hints.Format)
-	t.Name, t.Exact, t.envoy = cmp.Or(p.name, t.Name), p.exact, p.name == "envoy-json"
-	t.atEnd = p.atEnd || t.index[roleTime] == t.index[roleEnd]
+	t.Name, t.Exact, t.envoy, t.traefik = cmp.Or(p.name, t.Name), p.exact, p.name == "envoy-json", p.traefik
+	t.atEnd = p.atEnd && !t.start || t.index[roleTime] == t.index[roleEnd]
 	if t.atEnd || t.has(roleDuration) || t.hints.Duration == noColumn {
 		t.index[roleEnd] = -1
 	}

@@ -28,7 +28,7 @@ func (c *combined) split(line string, r *Record) error {
 		return ErrForeign
 	}
 	request, status, size := s.word(), s.word(), s.word()
-	if len(status) != 3 || !isInteger(status) || size != "-" && !isInteger(size) {
+	if !isStatus(status) || size != "-" && !isInteger(size) {
 		return ErrForeign
 	}
 	r.timeText, r.detail, r.Path, r.Fate = when, s.rest, requestPath(request), fateOf(status, request)
@@ -47,11 +47,46 @@ func (c *combined) split(line string, r *Record) error {
 			r.Fate = Unserved
 		}
 	}
+	if r.Fate == Served {
+		r.Fate = proxyFate(status, tail)
+	}
 	r.Class = named(tail, cmp.Or(c.hints.Class, "dway_class"))
 	if c.hints.WantPriority {
 		r.Priority = named(tail, "priority")
 	}
 	return nil
+}
+
+// isStatus also accepts what Traefik writes when it has seen no status.
+func isStatus(s string) bool { return len(s) == 3 && isInteger(s) || s == "0" || s == "-" }
+
+// proxyFate finds the upstream in the fields that Traefik and ingress-nginx add:
+//
+//	"referrer" "agent" count "router" "upstream" 12ms
+//	"referrer" "agent" length 0.012 [service] [canary] upstream ...
+func proxyFate(status string, tail []field) Fate {
+	if len(tail) < 6 || !isInteger(tail[2].text) {
+		return Served
+	}
+	switch {
+	case tail[3].quoted && tail[4].quoted && !tail[5].quoted && strings.HasSuffix(tail[5].text, "ms"):
+		if tail[4].text == "-" {
+			return Unserved
+		}
+		if status == traefikUpgrade {
+			return Upgraded
+		}
+	case strings.HasPrefix(tail[4].text, "[") && nginxSeconds(tail[3]) != "":
+		upstream := tail[5:]
+		if strings.HasPrefix(upstream[0].text, "[") { // older releases lack the canary
+			upstream = upstream[1:]
+		}
+		const upstreamFields = 4 // address, length, time and status
+		if len(upstream) >= upstreamFields && upstream[0].text == "-" {
+			return Unserved
+		}
+	}
+	return Served
 }
 
 func tailFields(s *scanner, tail []field) []field {

@@ -111,6 +111,10 @@ func requestPath(request string) string {
 // plainStatus undoes a data frame's habit of writing 101 as 101.0.
 func plainStatus(status string) string { return strings.TrimSuffix(status, ".0") }
 
+// traefikUpgrade is the status that Traefik logs for a WebSocket, whose 101 is written
+// to the bare connection, past its logger.
+const traefikUpgrade = "0"
+
 // fateOf judges a request by its status and its request line or method.
 func fateOf(status, request string) Fate {
 	if status == "101" || strings.HasPrefix(request, "CONNECT") && strings.HasPrefix(status, "2") {

@@ -25,14 +25,16 @@ const (
 	roleStatus
 	roleUpstream
 	roleProtocol
+	roleMethod
+	roleFlags // Envoy's
 	roleCount
 )
 
 // knownNames lists each role's names as normalize leaves them, the best first.
 var knownNames = [roleCount][]string{
 	roleTime: {
-		"arrival", "arrivaltime", "arrivedat", "arrivaltimestamp", "starttime", "start", "startedat", "startutc", "starttimestamp",
-		"requeststart", "edgestarttimestamp", "msec", "timestamp", "ts", "time", "datetime", "timeiso8601", "timelocal",
+		"arrival", "arrivaltime", "arrivedat", "arrivaltimestamp", "starttime", "start", "startedat", "startutc", "startlocal",
+		"starttimestamp", "requeststart", "edgestarttimestamp", "msec", "timestamp", "ts", "time", "datetime", "timeiso8601", "timelocal",
 		"timeutc", "timestamputc", "eventtime", "createdat", "unixtime", "epoch", "offset", "t", "date",
 	},
 	roleDate: {"date", "day"},
@@ -48,19 +50,21 @@ var knownNames = [roleCount][]string{
 	roleClass:    {"dwayclass", "class"},
 	rolePriority: {"priority", "httppriority"},
 	roleStatus:   {"status", "statuscode", "responsecode", "downstreamstatus"},
-	roleUpstream: {"upstreamhost", "upstreamaddr"},
+	roleUpstream: {"upstreamhost", "upstreamaddr", "serviceaddr"},
 	roleProtocol: {"protocol"},
+	roleMethod:   {"method", "requestmethod"},
+	roleFlags:    {"responseflags"},
 }
 
 // startNames is the number of time names, from the first, that mean a request's start.
-const startNames = 11
+const startNames = 12
 
 // profile is a published table whose names and units are known.
 type profile struct {
 	name                   string
 	columns                []string
 	timeUnit, durationUnit time.Duration
-	atEnd, exact           bool
+	atEnd, exact, traefik  bool
 }
 
 var profiles = []profile{
@@ -74,7 +78,8 @@ var profiles = []profile{
 	{columns: []string{"requesttime", "timeiso8601"}, durationUnit: time.Second, atEnd: true},
 	{columns: []string{"requesttime", "msec"}, durationUnit: time.Second, atEnd: true},
 	{columns: []string{"requesttime", "remoteaddr"}, durationUnit: time.Second, atEnd: true},
-	{columns: []string{"startutc", "downstreamstatus"}, durationUnit: time.Nanosecond},
+	{columns: []string{"startutc", "downstreamstatus"}, durationUnit: time.Nanosecond, traefik: true},
+	{columns: []string{"startlocal", "downstreamstatus"}, durationUnit: time.Nanosecond, traefik: true},
 }
 
 // normalize keeps a name's letters and digits, in lower case.

@@ -14,13 +14,16 @@ import (
 //	client [start] frontend backend/server TR/Tw/Tc/Tr/Ta status ... "request"
 type haproxy struct{ *Layout }
 
-func (haproxy) split(line string, r *Record) error {
+// haproxyTimers are TR, Tw, Tc, Tr and Ta.
+type haproxyTimers [5]string
+
+func (h haproxy) split(line string, r *Record) error {
 	const stampLength = len("[02/Jan/2006:15:04:05.000]")
 	s := scanner{rest: line}
 	for r.timeText == "" {
 		i := strings.IndexByte(s.rest, '[')
 		if i < 0 || len(s.rest) < i+stampLength {
-			return ErrForeign
+			return h.splitCLF(line, r)
 		}
 		if when := s.rest[i : i+stampLength]; when[3] == '/' && when[stampLength-1] == ']' {
 			r.timeText, i = when[1:stampLength-1], i+stampLength-1
@@ -28,27 +31,60 @@ func (haproxy) split(line string, r *Record) error {
 		s.rest = s.rest[i+1:]
 	}
 	_, route, timerText, status := s.word(), s.word(), s.word(), s.word()
-	var timers [5]time.Duration
-	if !strings.Contains(route, "/") || strings.Count(timerText, "/") != len(timers)-1 {
+	var timers haproxyTimers
+	_, server, routed := strings.Cut(route, "/")
+	if !routed || strings.Count(timerText, "/") != len(timers)-1 {
 		return ErrNotAccess // a TCP log, or a failed handshake
 	}
-	r.detail = timerText
 	for i := range timers {
-		var text string
-		text, timerText, _ = strings.Cut(timerText, "/")
+		timers[i], timerText, _ = strings.Cut(timerText, "/")
+	}
+	_, request, found := strings.Cut(s.rest, ` "`) // HAProxy escapes quotes in captured headers
+	request, _, closed := strings.Cut(request, `"`)
+	r.Partial = !found || !closed
+	return timers.fill(request, status, server, r)
+}
+
+// splitCLF reads the layout of "option httplog clf". Its milliseconds are those of the
+// connection's start, and not of the request's, so they are left alone.
+//
+//	client - - [start] "request" status size "" "" port millis "frontend" "backend" "server" TR Tw Tc Tr Ta ...
+func (haproxy) splitCLF(line string, r *Record) error {
+	const server = 6 // among the fields after the size
+	when, s, ok := bracketedTime(line)
+	if !ok {
+		return ErrForeign
+	}
+	request, status, _ := s.word(), s.word(), s.word()
+	var buffer [maxTail]field
+	var timers haproxyTimers
+	tail := tailFields(&s, buffer[:0])
+	if len(tail) <= server+len(timers)+1 || tail[0].text != "" || tail[1].text != "" || !isInteger(tail[3].text) || !tail[server].quoted {
+		return ErrForeign
+	}
+	if request == "TCP " {
+		return ErrNotAccess
+	}
+	for i := range timers {
+		timers[i] = tail[server+1+i].text
+	}
+	r.timeText, r.Partial = when, s.unclosed
+	return timers.fill(request, status, tail[server].text, r)
+}
+
+func (t *haproxyTimers) fill(request, status, server string, r *Record) error {
+	var times [len(t)]time.Duration
+	for i, text := range t {
 		millis, err := strconv.ParseInt(text, 10, 32)
 		if err != nil {
 			return ErrBadDuration
 		}
-		timers[i] = time.Duration(millis) * time.Millisecond
+		times[i] = time.Duration(millis) * time.Millisecond
 	}
-	receive, queue, connect, total := timers[0], timers[1], timers[2], timers[4]
+	receive, queue, connect, total := times[0], times[1], times[2], times[4]
 	r.Timed, r.Duration, r.Wait = total >= 0, max(total, 0), max(receive, 0)+max(queue, 0)
-
-	_, request, found := strings.Cut(s.rest, ` "`) // HAProxy escapes quotes in captured headers
-	request, _, closed := strings.Cut(request, `"`)
-	r.Path, r.Fate, r.Partial = requestPath(request), fateOf(status, request), !found || !closed
-	if connect < 0 || strings.Contains(route, "/<") { // <NOSRV>, <STATS>, <CACHE>
+	r.Path, r.Fate, r.detail = requestPath(request), fateOf(status, request), t[4]
+	if connect < 0 || strings.HasPrefix(server, "<") { // <NOSRV>, <STATS>, <CACHE>
 		r.Fate = Unserved
 	}
 	return nil
@@ -75,7 +111,7 @@ func (envoy) split(line string, r *Record) error {
 		return ErrForeign
 	}
 	request, status, flags := s.word(), s.word(), s.word()
-	if !isInteger(status) || isInteger(flags) {
+	if !isInteger(status) && status != "-" || isInteger(flags) {
 		return ErrForeign
 	}
 	var buffer [maxTail]field
@@ -87,7 +123,7 @@ func (envoy) split(line string, r *Record) error {
 		}
 		r.timeText, r.durationText, r.detail = when, tail[2].text, line
 		r.Path, r.Fate, r.Partial = requestPath(request), fateOf(status, request), s.unclosed
-		if absent(tail[numbers+texts-1].text) {
+		if absent(tail[numbers+texts-1].text) || neverConnected(status, flags) {
 			r.Fate = Unserved
 		} else if request == "- - -" { // a TCP connection
 			r.Fate = Upgraded
@@ -95,6 +131,12 @@ func (envoy) split(line string, r *Record) error {
 		return nil
 	}
 	return ErrForeign
+}
+
+// neverConnected reports whether Envoy chose an upstream and could not connect to it.
+// The duration is then a wait for the connection, and no work.
+func neverConnected(status, flags string) bool {
+	return status == "503" && slices.Contains(strings.Split(flags, ","), "UF")
 }
 
 func (e envoy) tune(sample []Record) error {
@@ -156,8 +198,11 @@ func (a alb) split(line string, r *Record) error {
 	switch {
 	case kind == "ws" || kind == "wss":
 		r.Fate = Upgraded
+	case fields[albStatus].text == "504": // Classic logs no instance for one that timed out
 	case fields[albTimers].text == "-1" && fields[albTarget].text == "-":
 		r.Fate = Unserved
+	case fields[albStatus].text == "-" && strings.HasPrefix(request, "- - -"):
+		r.Fate = Upgraded // Classic's TCP listener, whose timers cover only the connecting
 	}
 	if len(fields) <= albStart {
 		return nil
