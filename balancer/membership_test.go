@@ -3,6 +3,7 @@ package balancer
 import (
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -44,6 +45,48 @@ func TestADrainingServerGetsNothingNew(t *testing.T) {
 	r.within("draining", r.hold(10)["0"], 0, 0)
 	r.must(r.SetDraining("0", false))
 	r.within("restored", r.hold(10)["0"], 10, 10)
+}
+
+// midPick is a random source that runs a change once, after a pick has read the pool.
+type midPick struct{ change func() }
+
+func (m *midPick) Uint64() uint64 {
+	if change := m.change; change != nil {
+		m.change = nil
+		change()
+	}
+	return 0 // samples server 0 first
+}
+
+func TestAPickThatAChangeOvertakesGoesByTheChange(t *testing.T) {
+	changes := map[string]func(*Balancer) error{
+		"drained":  func(b *Balancer) error { return b.SetDraining("0", true) },
+		"weight 0": func(b *Balancer) error { return b.SetWeight("0", 0) },
+		"removed":  func(b *Balancer) error { return b.SetServers(equal(2)[1:]) },
+		"forgotten and back": func(b *Balancer) error {
+			return errors.Join(b.SetServers(equal(2)[1:]), b.SetServers(equal(2)[1:]), b.SetServers(equal(2)))
+		},
+	}
+	for name, change := range changes {
+		for _, limit := range []int{0, 1} {
+			var random midPick
+			b, err := New(Config{Choices: []int{2}, MaxInFlight: limit, Rand: &random}, equal(2))
+			if err != nil {
+				t.Fatal(err)
+			}
+			random.change = func() { err = change(b) }
+			lease, pickErr := b.Pick(Request{})
+			if err := errors.Join(err, pickErr); err != nil {
+				t.Fatal(err)
+			}
+			counted := slices.ContainsFunc(b.Status().Servers, func(s ServerStatus) bool {
+				return s.Address == lease.Address() && s.Load.InFlight == 1 && !s.Draining && s.Weight > 0
+			})
+			if !counted {
+				t.Errorf("%s, limit %d: leased %q in %+v", name, limit, lease.Address(), b.Status().Servers)
+			}
+		}
+	}
 }
 
 func TestChurnKeepsLimitsAndCounts(t *testing.T) {

@@ -63,8 +63,10 @@ func (b *Balancer) Pick(r Request) (Lease, error) {
 			if rival.plainLoad().Beats(chosen.plainLoad(), p.config.Fuzz) {
 				chosen = rival
 			}
-			chosen.counts.Total.Start()
-			return Lease{balancer: b, server: chosen}, nil
+			if chosen.counts.Total.Start(); b.plan.Load() == p || b.confirm(chosen) {
+				return Lease{balancer: b, server: chosen}, nil
+			}
+			p = b.plan.Load()
 		}
 	}
 	return b.pickByScan(p, draw, &r)
@@ -103,7 +105,7 @@ func (p *plan) anyUp(host Host) bool {
 
 // claim chooses a server and takes one of its slots.
 func (b *Balancer) claim(p *plan, draw uint64, r *Request) (Lease, error) {
-	for ; ; draw = b.draw() {
+	for ; ; p, draw = b.plan.Load(), b.draw() {
 		var s scan
 		s.init(b, p, draw, r)
 		m, err := s.choose()
@@ -115,11 +117,24 @@ func (b *Balancer) claim(p *plan, draw uint64, r *Request) (Lease, error) {
 		} else if !m.counts.Total.StartBelow(m.limit) {
 			continue // another pick took its last slot
 		}
+		if b.plan.Load() != p && !b.confirm(m.server) {
+			continue
+		}
 		if s.accepts != none {
 			b.fallbacks[s.accepts].Add(1)
 		}
 		return b.lease(p, m.server, s.class, s.started), nil
 	}
+}
+
+// confirm keeps a request that was counted as the pool changed, if its server still
+// takes requests. So one that was seen idle after it was drained or removed stays idle.
+func (b *Balancer) confirm(s *server) bool {
+	if m := b.plan.Load().byAddress[s.address]; m != nil && m.server == s && m.takesRequests() {
+		return true
+	}
+	s.counts.Total.End()
+	return false
 }
 
 // Assign leases a given server, whatever its load, limit or condition. It is for

@@ -94,7 +94,7 @@ func (r *Registry[S]) Replace(listings []Listing) {
 	forgetIdle[S](txn)
 	for _, member := range leaving {
 		must(txn.Delete(members, &member))
-		// Even an idle one is kept until the next change: a pick may be about to land on it.
+		// Even an idle one is kept until the next change: picks land on it until this one is published.
 		must(txn.Insert(departed, &member))
 	}
 	r.commit(txn)
