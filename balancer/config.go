@@ -20,7 +20,7 @@ const (
 	DefaultQueueLength = 1024
 	// DefaultQueueTimeout is how long a request may wait for a slot, unless configured.
 	DefaultQueueTimeout = 30 * time.Second
-	// NoQueue, as a queue's length, sheds a request that finds no free slot at once.
+	// NoQueue is the queue length that sheds a request that finds no free slot at once.
 	NoQueue = -1
 )
 

@@ -15,7 +15,7 @@ import (
 // Caddy's transports look for these in a request's context, but it does not export them.
 const (
 	dialInfoKey      caddy.CtxKey = "reverse_proxy.dial_info"
-	proxyProtocolVar              = "reverse_proxy.proxy_protocol_info"
+	proxyProtocolVar string       = "reverse_proxy.proxy_protocol_info"
 )
 
 // fetch polls an upstream through the handler's own transport, and so with its TLS
