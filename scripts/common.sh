@@ -34,3 +34,12 @@ check_version() {
 link_flags() {
 	echo "-s -w -X $module/internal/version.release=$1"
 }
+
+# find_module_at has Go ask git for dway, and git go to a URL, for the rest of the
+# script. No module proxy has dway yet.
+find_module_at() {
+	local private setting=${GIT_CONFIG_COUNT:-0}
+	private=$(go env GOPRIVATE)
+	export GOPRIVATE="${module%/*}${private:+,$private}" GIT_CONFIG_COUNT=$((setting + 1)) \
+		"GIT_CONFIG_KEY_$setting=url.$1.insteadOf" "GIT_CONFIG_VALUE_$setting=https://$module"
+}
