@@ -2,6 +2,7 @@ package balancer
 
 import (
 	"errors"
+	"math/rand/v2"
 
 	"github.com/dwaylb/dway/picker"
 	"github.com/dwaylb/dway/priority"
@@ -54,38 +55,39 @@ const (
 // [ErrBusy] where [Balancer.Acquire] would wait.
 func (b *Balancer) Pick(r Request) (Lease, error) {
 	p := b.plan.Load()
-	draw := b.draw()
-	if n := len(p.pairs); n > 0 && r.Host == nil && len(r.Tried) == 0 && !b.usesReports(p) {
-		// This is the choice that a scan would make, without the weighing that cannot matter.
-		i, j := picker.Pair(draw, n)
-		chosen, rival := p.pairs[i], p.pairs[j]
-		if chosen.health.clear() && rival.health.clear() {
-			if rival.plainLoad().Beats(chosen.plainLoad(), p.config.Fuzz) {
-				chosen = rival
-			}
-			if chosen.counts.Total.Start(); b.plan.Load() == p || b.confirm(chosen) {
-				return Lease{balancer: b, server: chosen}, nil
-			}
-			p = b.plan.Load()
+	if len(p.pairs) == 0 || r.Host != nil || len(r.Tried) > 0 || b.usesReports(p) {
+		return b.pickByScan(p, b.draw(), r)
+	}
+	// This is the choice that a scan would make, as a test shows, without the weighing that cannot matter.
+	var draw uint64
+	if b.random == nil {
+		draw = rand.Uint64() // as draw does, which is too large to inline
+	} else {
+		draw = b.random.Uint64()
+	}
+	i, j := picker.Pair(draw, len(p.pairs))
+	chosen, rival := p.pairs[i], p.pairs[j]
+	if chosen.health.clear() && rival.health.clear() {
+		if float64(chosen.counts.Total.InFlight()-rival.counts.Total.InFlight()) > p.config.Fuzz {
+			chosen = rival
+		}
+		if chosen.counts.Total.Start(); b.plan.Load() == p || b.confirm(chosen) {
+			return Lease{balancer: b, server: chosen}, nil
 		}
 	}
-	return b.pickByScan(p, draw, &r)
-}
-
-func (s *server) plainLoad() picker.Load {
-	return picker.Load{First: float64(s.counts.Total.InFlight())}
+	return b.pickByScan(b.plan.Load(), draw, Request{Class: r.Class})
 }
 
 func (b *Balancer) usesReports(p *plan) bool {
 	return p.config.View != staleness.Local && b.estimator.Live()
 }
 
-func (b *Balancer) pickByScan(p *plan, draw uint64, r *Request) (lease Lease, err error) {
+func (b *Balancer) pickByScan(p *plan, draw uint64, r Request) (lease Lease, err error) {
 	// A slot that is free while others wait is on its way to the most urgent of them.
 	if p.config.MaxInFlight > 0 && b.gate.Waiting() > 0 && p.anyUp(r.Host) {
 		return Lease{}, ErrBusy
 	}
-	if lease, err = b.claim(p, draw, r); errors.Is(err, ErrNoServer) {
+	if lease, err = b.claim(p, draw, &r); errors.Is(err, ErrNoServer) {
 		b.fallbacks[noServer].Add(1)
 	}
 	return lease, err
