@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -32,17 +33,19 @@ func BenchmarkSelect(b *testing.B) {
 	for _, servers := range upstreamCounts {
 		for _, p := range policies {
 			r := sync.OnceValue(func() *route { return newRoute(b, p.config, servers) })
-			for _, end := range endings {
-				b.Run(selectCase(end, servers, p.name), func(b *testing.B) {
-					// With one thread, what a policy leaves to another goroutine is timed too.
-					defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-					route := r()
-					route.serve(b, end) // the first request builds the pool
-					b.ReportAllocs()
-					for b.Loop() {
-						route.serve(b, end)
-					}
-				})
+			for _, kind := range contexts {
+				for _, end := range endings {
+					b.Run(selectCase(kind, end, servers, p.name), func(b *testing.B) {
+						// With one thread, what a policy leaves to another goroutine is timed too.
+						defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+						route := r()
+						route.serve(b, kind, end) // the first request builds the pool
+						b.ReportAllocs()
+						for b.Loop() {
+							route.serve(b, kind, end)
+						}
+					})
+				}
 			}
 		}
 	}
@@ -87,11 +90,20 @@ func newRoute(tb testing.TB, policy string, servers int) *route {
 	return &route{handler: handler.(*reverseproxy.Handler), request: httptest.NewRequest(http.MethodGet, "/", nil), writer: httptest.NewRecorder()}
 }
 
-// serve does the same for every policy: it prepares a request's context as Caddy's
-// server does, selects, and completes the request in one of the two ways.
-func (r *route) serve(tb testing.TB, end string) *reverseproxy.Upstream {
+// prepare gives a request the least context that a policy can keep state in, or all
+// that Caddy's server gives it.
+func (r *route) prepare(ctx context.Context, kind string) *http.Request {
+	if kind == "bare" {
+		return r.request.WithContext(context.WithValue(ctx, caddyhttp.VarsCtxKey, map[string]any{}))
+	}
+	return caddyhttp.PrepareRequest(r.request.WithContext(ctx), caddy.NewReplacer(), r.writer, &r.server)
+}
+
+// serve does the same for every policy: it prepares a request, selects, and completes
+// the request in one of the two ways.
+func (r *route) serve(tb testing.TB, kind, end string) *reverseproxy.Upstream {
 	ctx, cancel := context.WithCancel(context.Background())
-	request := caddyhttp.PrepareRequest(r.request.WithContext(ctx), caddy.NewReplacer(), r.writer, &r.server)
+	request := r.prepare(ctx, kind)
 	upstream := r.handler.LoadBalancing.SelectionPolicy.Select(r.handler.Upstreams, request, r.writer)
 	if upstream == nil {
 		tb.Fatal("no upstream was selected")
@@ -115,8 +127,8 @@ func TestBothEndingsFreeTheSlot(t *testing.T) {
 	for _, end := range endings {
 		t.Run(end, func(t *testing.T) {
 			route := newRoute(t, `{"policy": "dway", "max_in_flight": 1, "queue": {"timeout": "5s"}}`, 1)
-			for range 3 {
-				if got := route.serve(t, end); got != route.handler.Upstreams[0] {
+			for _, kind := range slices.Repeat(contexts, 2) {
+				if got := route.serve(t, kind, end); got != route.handler.Upstreams[0] {
 					t.Fatalf("selected %v", got)
 				}
 			}

@@ -17,6 +17,7 @@ var (
 	poolSizes      = []int{10, 100, 1000, 10_000}
 	modes          = []string{"serial", "parallel"}
 	upstreamCounts = []int{10, 1000}
+	contexts       = []string{"bare", "caddy"}
 	endings        = []string{"body", "context"}
 )
 
@@ -24,8 +25,8 @@ func pickCase(mode string, servers int, impl string) string {
 	return fmt.Sprintf("mode=%s/servers=%d/impl=%s", mode, servers, impl)
 }
 
-func selectCase(end string, servers int, impl string) string {
-	return fmt.Sprintf("end=%s/servers=%d/impl=%s", end, servers, impl)
+func selectCase(context, end string, servers int, impl string) string {
+	return fmt.Sprintf("context=%s/end=%s/servers=%d/impl=%s", context, end, servers, impl)
 }
 
 // figures has the samples of each case in each unit.
@@ -84,14 +85,16 @@ func (f figures) targets() output.Table {
 		atMost(prefix+"time at 10000 servers over that at 10", cost(10_000, dwayTwo)/cost(10, dwayTwo), 2)
 		atLeast(prefix+"rate over the fastest Go peer's, 1000 servers", min(cost(1000, "grpc"), cost(1000, "kratos"))/cost(1000, dwayTwo), 3)
 	}
-	for _, end := range endings {
-		cost := func(impl string) float64 { return f.median(selectCase(end, 1000, impl), "sec/op") }
-		prefix := "Select ended by the " + end + ", 1000 upstreams: rate over least_conn's, "
-		atLeast(prefix+"d = 2", cost("least_conn")/cost(dwayTwo), 8)
-		atLeast(prefix+"auto", cost("least_conn")/cost(dwayAuto), 4)
-		// Nearly all of round_robin's time is the request's context, which every policy pays for.
-		if ceiling := cost("least_conn") / cost("round_robin"); !math.IsNaN(ceiling) {
-			table.Add(output.Text(prefix+"round_robin (the ceiling)"), output.Float(ceiling, 2), output.Cell{}, output.Cell{})
+	for _, context := range contexts {
+		for _, end := range endings {
+			cost := func(impl string) float64 { return f.median(selectCase(context, end, 1000, impl), "sec/op") }
+			prefix := fmt.Sprintf("Select, %s context, ended by the %s, 1000 upstreams: rate over least_conn's, ", context, end)
+			atLeast(prefix+"d = 2", cost("least_conn")/cost(dwayTwo), 8)
+			atLeast(prefix+"auto", cost("least_conn")/cost(dwayAuto), 4)
+			// Nearly all of round_robin's time is the request's context, which every policy pays for.
+			if ceiling := cost("least_conn") / cost("round_robin"); !math.IsNaN(ceiling) {
+				table.Add(output.Text(prefix+"round_robin (the ceiling)"), output.Float(ceiling, 2), output.Cell{}, output.Cell{})
+			}
 		}
 	}
 	return table
