@@ -30,19 +30,10 @@ func (b *Balancer) record(address string, report *staleness.Report, at time.Dura
 		return
 	}
 	mine := p.inFlight(m.server, answered)
-	sample := staleness.Sample{
-		Others: report.Others(mine[:p.config.Classes]), Classes: p.config.Classes, Servers: len(p.candidates),
-		Gauge: report.Depth, Picks: m.counts.Total.Started(), At: at, Polled: answered == nil,
-	}
-	sample.Depth = sample.Others.Total
-	for _, count := range mine {
-		sample.Depth += float64(count)
-	}
-	sample.Others.Total *= m.scale
-	for class := range sample.Classes {
-		sample.Others.ByClass[class] *= m.scale
-	}
-	b.estimator.Record(&m.reported, &sample)
+	b.estimator.Record(&m.reported, &staleness.Sample{
+		Report: report, Mine: mine[:p.config.Classes], Scale: m.scale,
+		Picks: m.counts.Total.Started(), Servers: len(p.candidates), At: at, Polled: answered == nil,
+	})
 }
 
 // inFlight returns our requests on a server by class, leaving out one lease if given.

@@ -62,21 +62,6 @@ type Estimator struct {
 	caution  atomicFloat
 }
 
-// Sample is a report as an [Estimator] takes it.
-type Sample struct {
-	// Others is scaled to a server of average weight.
-	Others Others
-	// Gauge is the depth as it was reported, and Depth all that the server holds.
-	Gauge, Depth float64
-	// Picks is the number of requests that we have ever sent there.
-	Picks uint64
-	// Classes and Servers are the balancer's number of each.
-	Classes, Servers int
-	At               time.Duration
-	// Polled is false for a report on a response.
-	Polled bool
-}
-
 // Live reports whether any report has arrived.
 func (e *Estimator) Live() bool { return e.firstAt.Load() != 0 }
 
@@ -85,7 +70,8 @@ func (e *Estimator) Polled() bool { return e.polled.Load() }
 
 // Record takes a sample of a server, unless it has a newer one already.
 func (e *Estimator) Record(server *Reported, sample *Sample) {
-	sent, stored := server.store(sample)
+	others, depth := sample.split()
+	sent, stored := server.store(sample, &others)
 	if !stored || !e.learning.TryLock() {
 		return
 	}
@@ -93,12 +79,12 @@ func (e *Estimator) Record(server *Reported, sample *Sample) {
 	e.reports = min(e.reports+1, float64(max(sample.Servers, leastWindow)))
 	gain := 1 / e.reports
 	before := e.others.load()
-	deviation := e.others.follow(sample.Others.Total, gain) - before
+	deviation := e.others.follow(others.total, gain) - before
 	e.variance.blend(deviation*deviation, gain)
 	e.watchForHerds(deviation, float64(sent))
-	e.depth.follow(sample.Depth, gain)
-	for class := range sample.Classes {
-		e.byClass[class].follow(sample.Others.ByClass[class], gain)
+	e.depth.follow(depth, gain)
+	for class := range sample.Mine {
+		e.byClass[class].follow(others.byClass[class], gain)
 	}
 	if sample.Polled && !e.Polled() {
 		e.polled.Store(true)

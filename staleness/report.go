@@ -9,8 +9,8 @@ import (
 	"github.com/dwaylb/dway/priority"
 )
 
-// MaxDepth is the greatest depth that a report may give.
-const MaxDepth = 1e9
+// maxDepth is the greatest depth that a report may give.
+const maxDepth = 1e9
 
 // Report is a server's account of its own depth.
 type Report struct {
@@ -26,52 +26,72 @@ type Report struct {
 	WaitingOnly bool
 }
 
-// Valid reports whether every depth is a number from 0 to [MaxDepth].
+// Valid reports whether every depth is a number from 0 to 10⁹.
 func (r *Report) Valid() bool {
 	if r.Classes < 0 || r.Classes > priority.MaxClasses {
 		return false
 	}
-	valid := r.Depth >= 0 && r.Depth <= MaxDepth
+	valid := r.Depth >= 0 && r.Depth <= maxDepth
 	for _, depth := range r.ByClass[:r.Classes] {
-		valid = valid && depth >= 0 && depth <= MaxDepth
+		valid = valid && depth >= 0 && depth <= maxDepth
 	}
 	return valid
 }
 
-// Others is the load that other balancers have put on a server.
-type Others struct {
-	Total   float64
-	ByClass [priority.MaxClasses]float64
+// Sample is a report with what the balancer knew as it arrived.
+type Sample struct {
+	Report *Report
+	// Mine has our requests on the server in each of our classes.
+	Mine []int
+	// Scale turns the server's depth into that of an equally loaded one of average weight.
+	Scale float64
+	// Picks is the number of requests that we have ever sent there.
+	Picks uint64
+	// Servers is the size of the pool.
+	Servers int
+	At      time.Duration
+	// Polled is false for a report on a response.
+	Polled bool
 }
 
-// Others returns what is left of the report without our own requests. mine has
-// their number in each of our classes, at the time of the report.
-func (r *Report) Others(mine []int) (others Others) {
-	classes := len(mine)
+// load is what other balancers have put on a server, scaled.
+type load struct {
+	total   float64
+	byClass [priority.MaxClasses]float64
+}
+
+// split returns what is left of the report without our own requests, and all that the server holds.
+func (s *Sample) split() (others load, depth float64) {
+	r, classes := s.Report, len(s.Mine)
 	for class, depth := range r.ByClass[:r.Classes] {
 		if r.Classes > classes {
 			class = int(priority.FromUrgency(priority.Class(class).Urgency(r.Classes), classes))
 		}
-		others.ByClass[class] += depth
+		others.byClass[class] += depth
 	}
-	others.Total = r.Depth
+	mine := 0.0
+	for class, count := range s.Mine {
+		mine += float64(count)
+		if !r.WaitingOnly {
+			others.byClass[class] = max(others.byClass[class]-float64(count), 0)
+		}
+	}
+	total := r.Depth
 	if !r.WaitingOnly {
-		for class, count := range mine {
-			others.Total -= float64(count)
-			others.ByClass[class] = max(others.ByClass[class]-float64(count), 0)
-		}
 		// A gauge can lag behind requests that we know the server to hold.
-		others.Total = max(others.Total, 0)
+		total = max(total-mine, 0)
 	}
-	if r.Classes == 0 {
-		for class := range mine {
-			others.ByClass[class] = others.Total / float64(classes)
+	for class := range classes {
+		if r.Classes == 0 {
+			others.byClass[class] = total / float64(classes)
 		}
+		others.byClass[class] *= s.Scale
 	}
-	return others
+	others.total = total * s.Scale
+	return others, total + mine
 }
 
-// Reported holds the latest [Others] of one server. Reading takes no lock, and so
+// Reported holds the load that other balancers last had on one server. Reading takes no lock, and so
 // may mix two consecutive reports, which is no worse than either.
 type Reported struct {
 	at      atomic.Int64 // time of the report plus 1, so that 0 means none
@@ -95,7 +115,7 @@ func (r *Reported) time() time.Duration { return time.Duration(r.at.Load() - 1) 
 
 // store keeps a sample, and reports false if a newer one is there. If a polled gauge
 // has moved, it returns how many requests we sent on the strength of the old figure.
-func (r *Reported) store(sample *Sample) (sent uint32, ok bool) {
+func (r *Reported) store(sample *Sample, others *load) (sent uint32, ok bool) {
 	r.writing.Lock()
 	defer r.writing.Unlock()
 	previous := r.time()
@@ -105,11 +125,11 @@ func (r *Reported) store(sample *Sample) (sent uint32, ok bool) {
 	defer r.at.Store(int64(sample.At) + 1)
 	gauge := float32(-1)
 	if sample.Polled {
-		gauge = float32(sample.Gauge)
+		gauge = float32(sample.Report.Depth)
 		if previous >= 0 && gauge == r.gauge {
 			// The gauge may be cached. Subtracting our requests from it again would
 			// cancel those that we have sent since.
-			sample.Others.Total = r.total.load()
+			others.total = r.total.load()
 			return 0, true
 		}
 		if previous >= 0 {
@@ -117,9 +137,9 @@ func (r *Reported) store(sample *Sample) (sent uint32, ok bool) {
 		}
 	}
 	r.gauge, r.picks = gauge, uint32(sample.Picks)
-	r.total.store(sample.Others.Total)
-	for class := range sample.Classes {
-		r.byClass[class].store(sample.Others.ByClass[class])
+	r.total.store(others.total)
+	for class := range sample.Mine {
+		r.byClass[class].store(others.byClass[class])
 	}
 	return sent, true
 }

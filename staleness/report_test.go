@@ -10,16 +10,16 @@ func TestOthers(t *testing.T) {
 	for name, c := range map[string]struct {
 		report Report
 		mine   []int
-		want   Others
+		want   load
 	}{
-		"ours come off":     {Report{Depth: 7}, []int{3}, Others{4, [8]float64{4}}},
-		"never below 0":     {Report{Depth: 1}, []int{3}, Others{}},
-		"waiting only":      {Report{Depth: 2, WaitingOnly: true}, []int{3}, Others{2, [8]float64{2}}},
-		"no split is even":  {Report{Depth: 7}, []int{1, 0}, Others{6, [8]float64{3, 3}}},
-		"by class":          {Report{Depth: 7, Classes: 2, ByClass: [8]float64{1, 6}}, []int{2, 1}, Others{4, [8]float64{0, 5}}},
-		"more classes fold": {Report{Depth: 8, Classes: 8, ByClass: [8]float64{1, 1, 1, 1, 1, 1, 1, 1}}, []int{0, 0, 0}, Others{8, [8]float64{3, 3, 2}}},
+		"ours come off":     {Report{Depth: 7}, []int{3}, load{4, [8]float64{4}}},
+		"never below 0":     {Report{Depth: 1}, []int{3}, load{}},
+		"waiting only":      {Report{Depth: 2, WaitingOnly: true}, []int{3}, load{2, [8]float64{2}}},
+		"no split is even":  {Report{Depth: 7}, []int{1, 0}, load{6, [8]float64{3, 3}}},
+		"by class":          {Report{Depth: 7, Classes: 2, ByClass: [8]float64{1, 6}}, []int{2, 1}, load{4, [8]float64{0, 5}}},
+		"more classes fold": {Report{Depth: 8, Classes: 8, ByClass: [8]float64{1, 1, 1, 1, 1, 1, 1, 1}}, []int{0, 0, 0}, load{8, [8]float64{3, 3, 2}}},
 	} {
-		if got := c.report.Others(c.mine); got != c.want {
+		if got, _ := (&Sample{Report: &c.report, Mine: c.mine, Scale: 1}).split(); got != c.want {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
 	}
@@ -43,8 +43,7 @@ func steady(unit time.Duration) (e *Estimator, heavy *Reported, now time.Duratio
 	e, servers := new(Estimator), new([2]Reported)
 	for i := range 400 {
 		now += unit
-		load := float64(2 + 4*(i%2))
-		e.Record(&servers[i%2], &Sample{Others: Others{Total: load}, Depth: load, Classes: 1, Servers: 2, At: now})
+		e.Record(&servers[i%2], &Sample{Report: &Report{Depth: float64(2 + 4*(i%2))}, Mine: []int{0}, Scale: 1, Servers: 2, At: now})
 		e.RecordDuration(10 * unit)
 	}
 	return e, &servers[1], now
@@ -76,7 +75,7 @@ func TestTrustFadesAlikeOnEveryTimeScale(t *testing.T) {
 
 func TestAWildReportHardlyMovesThePrior(t *testing.T) {
 	e, heavy, now := steady(time.Millisecond)
-	e.Record(heavy, &Sample{Others: Others{Total: 1e9}, Depth: 1e9, Classes: 1, Servers: 2, At: now})
+	e.Record(heavy, &Sample{Report: &Report{Depth: 1e9}, Mine: []int{0}, Scale: 1, Servers: 2, At: now})
 	reading := e.Read(Aged, now, 2, 0, 0)
 	if reading.prior > 8 {
 		t.Errorf("the prior is %v, where the usual reports are 2 and 6", reading.prior)
