@@ -4,7 +4,9 @@ import (
 	"encoding/xml"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -91,6 +93,25 @@ func TestEveryLabelKeepsItsWidthInAnyFont(t *testing.T) {
 		}
 		if texts, fitted := strings.Count(svg.String(), "<text "), strings.Count(svg.String(), " textLength="); texts == 0 || fitted != texts {
 			t.Errorf("%T: %d of %d labels have a width", chart, fitted, texts)
+		}
+	}
+}
+
+func TestSpacesDoNotStretchALabel(t *testing.T) {
+	var svg strings.Builder
+	chart := report.HeatMap{Columns: []string{"a b", " a   b "}, Rows: []string{"row"}, XLabel: "a b", Values: [][]float64{{1, 2}}}
+	if err := report.WriteSVG(&svg, chart); err != nil {
+		t.Fatal(err)
+	}
+	labels := regexp.MustCompile(`textLength="([\d.]+)"[^>]*font-size:([\d.]+)px[^>]*> *a +b *<`).FindAllStringSubmatch(svg.String(), -1)
+	if len(labels) != 3 {
+		t.Fatalf("found %d labels, want 3:\n%s", len(labels), svg.String())
+	}
+	for _, label := range labels {
+		width, _ := strconv.ParseFloat(label[1], 64)
+		size, _ := strconv.ParseFloat(label[2], 64)
+		if ems := width / size; math.Abs(ems-1.39) > 0.02 { // 0.556 for each letter, and 0.278 for the space
+			t.Errorf("%s is %.2f em wide, want 1.39", label[0], ems)
 		}
 	}
 }

@@ -133,6 +133,8 @@ func fitText(element string) string {
 	parts := styledText.FindStringSubmatch(element)
 	size, rest, label := parts[1], parts[2], parts[3]
 	points, _ := strconv.ParseFloat(size, 64)
-	width := textStyle(vg.Length(points)).Width(html.UnescapeString(label))
+	// Browsers drop outer and repeated spaces, and would stretch the letters over them.
+	shown := strings.Join(strings.Fields(html.UnescapeString(label)), " ")
+	width := textStyle(vg.Length(points)).Width(shown)
 	return fmt.Sprintf(` textLength="%.1f" lengthAdjust="spacingAndGlyphs" style="font-size:%spx%s">%s`, width, size, rest, label)
 }
