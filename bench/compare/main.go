@@ -63,15 +63,11 @@ func run(ctx context.Context, o options, stdout, progress io.Writer) error {
 	if err != nil {
 		return err
 	}
-	var costs measure.Costs
-	if o.cores > 0 {
-		fmt.Fprintln(progress, "Finding how many runs this machine can carry at once.")
-		if costs, err = runner.Calibrate(ctx, scenarios); err != nil {
-			return err
-		}
+	plan, err := makePlan(ctx, o, runner, scenarios, progress)
+	if err != nil {
+		return err
 	}
-	plan := measure.Plan(scenarios, o.repeats, costs, o.cores)
-	fmt.Fprintf(progress, "Scenarios: %d. Repeats: %d. Heats: %d. This will take about %v.\n", len(scenarios), o.repeats, len(plan), timeFor(plan))
+	fmt.Fprintf(progress, "Heats: %d. This will take about %v.\n", len(plan), timeFor(plan))
 	if o.plan {
 		for _, heat := range plan {
 			fmt.Fprintln(stdout, describe(heat))
@@ -82,7 +78,7 @@ func run(ctx context.Context, o options, stdout, progress io.Writer) error {
 	if err != nil {
 		return err
 	}
-	err = runPlan(ctx, runner, plan, file, o.rawPath(), progress)
+	err = runPlan(ctx, o, runner, plan, file, progress)
 	if ctx.Err() != nil {
 		err = errors.New("interrupted; the heats that had finished are saved")
 	}
@@ -92,7 +88,29 @@ func run(ctx context.Context, o options, stdout, progress io.Writer) error {
 	return errors.Join(err, show(o, file, stdout, progress))
 }
 
-func runPlan(ctx context.Context, runner measure.Runner, plan []measure.Heat, file *results.File, path string, progress io.Writer) error {
+func makePlan(ctx context.Context, o options, runner measure.Runner, scenarios []*scenario.Scenario, progress io.Writer) (_ []measure.Heat, err error) {
+	if o.redo {
+		file, err := results.Load(o.rawPath())
+		if err != nil {
+			return nil, fmt.Errorf("--redo needs earlier results: %w", err)
+		}
+		return planRedo(scenarios, file, o.seed)
+	}
+	var costs measure.Costs
+	if o.cores > 0 {
+		fmt.Fprintln(progress, "Finding how many runs this machine can carry at once.")
+		if costs, err = runner.Calibrate(ctx, scenarios); err != nil {
+			return nil, err
+		}
+	}
+	return measure.Plan(scenarios, o.repeats, costs, o.cores), nil
+}
+
+func runPlan(ctx context.Context, o options, runner measure.Runner, plan []measure.Heat, file *results.File, progress io.Writer) error {
+	keep := file.Add
+	if o.redo {
+		keep = file.Replace
+	}
 	for len(plan) > 0 {
 		heat := plan[0]
 		fmt.Fprintf(progress, "%v left: %s\n", timeFor(plan), describe(heat))
@@ -106,13 +124,13 @@ func runPlan(ctx context.Context, runner measure.Runner, plan []measure.Heat, fi
 			return err
 		}
 		for _, s := range measured {
-			file.Add(s)
+			keep(s)
 			if run := s.Runs[0]; run.Overloaded {
-				fmt.Fprintf(progress, "  %s was overloaded (machine %.0f%% busy, driver %.1f ms late at p99): stop other work, or lower --cores\n",
+				fmt.Fprintf(progress, "  %s was overloaded (machine %.0f%% busy, driver %.1f ms late at p99): use --redo afterwards\n",
 					run.Contestant, run.Figures[results.MachineBusy], run.Figures[results.LateP99])
 			}
 		}
-		if err := file.Save(path); err != nil {
+		if err := file.Save(o.rawPath()); err != nil {
 			return err
 		}
 	}

@@ -31,7 +31,8 @@ type options struct {
 	seed                   uint64
 	cores                  float64
 	trace, caddy, out      string
-	merge, render, plan    bool
+	merge, redo            bool
+	render, plan           bool
 }
 
 func parseOptions(arguments []string, usage io.Writer) (options, error) {
@@ -56,6 +57,7 @@ func parseOptions(arguments []string, usage io.Writer) (options, error) {
 	flags.StringVar(&o.caddy, "caddy", "", "a Caddy executable with dway in it (default: build ../cmd/caddy)")
 	flags.StringVar(&o.out, "out", "out", "directory for results.json, the tables and the plots")
 	flags.BoolVar(&o.merge, "merge", false, "keep the results in --out, apart from those that are run again")
+	flags.BoolVar(&o.redo, "redo", false, "only run again, each alone, the runs in --out that were overloaded")
 	flags.BoolVar(&o.render, "render", false, "only write the tables and plots again, from results.json")
 	flags.BoolVar(&o.plan, "plan", false, "only print what would run, and for how long")
 	if err := flags.Parse(arguments); err != nil {

@@ -49,7 +49,7 @@ func newRunner(ctx context.Context, o options, scenarios []*scenario.Scenario, b
 	return r, nil
 }
 
-// openResults returns the results to add to. Without --merge it sets older ones aside.
+// openResults returns the results to add to. Without --merge or --redo it sets older ones aside.
 func openResults(o options, progress io.Writer) (*results.File, error) {
 	fresh := &results.File{Version: results.Version, Machine: machine()}
 	info, err := os.Stat(o.rawPath())
@@ -58,7 +58,7 @@ func openResults(o options, progress io.Writer) (*results.File, error) {
 		return fresh, os.MkdirAll(o.out, 0o755)
 	case err != nil:
 		return nil, err
-	case !o.merge:
+	case !o.merge && !o.redo:
 		aside := filepath.Join(o.out, "results-"+info.ModTime().UTC().Format(stampLayout)+".json")
 		fmt.Fprintf(progress, "The earlier results are now in %s.\n", aside)
 		return fresh, os.Rename(o.rawPath(), aside)

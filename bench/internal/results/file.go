@@ -106,3 +106,15 @@ func (f *File) Add(added Scenario) {
 		}
 	}
 }
+
+// Replace puts each run in the place of that contestant's run of the same repeat.
+func (f *File) Replace(again Scenario) {
+	kept := f.Find(again.Name).Runs
+	for _, run := range again.Runs {
+		for i, old := range kept {
+			if old.Contestant == run.Contestant && old.Repeat == run.Repeat {
+				kept[i] = run
+			}
+		}
+	}
+}
