@@ -80,8 +80,10 @@ func (e *Estimator) Record(server *Reported, sample *Sample) {
 	gain := 1 / e.reports
 	before := e.others.load()
 	deviation := e.others.follow(others.total, gain) - before
-	e.variance.blend(deviation*deviation, gain)
-	e.watchForHerds(deviation, float64(sent))
+	if e.reports > 1 { // the first had no mean to deviate from
+		e.variance.blend(deviation*deviation, gain)
+		e.watchForHerds(deviation, float64(sent))
+	}
 	e.depth.follow(depth, gain)
 	for class := range sample.Mine {
 		e.byClass[class].follow(others.byClass[class], gain)

@@ -81,3 +81,15 @@ func TestAWildReportHardlyMovesThePrior(t *testing.T) {
 		t.Errorf("the prior is %v, where the usual reports are 2 and 6", reading.prior)
 	}
 }
+
+func TestEqualReportsAreEstimatedExactly(t *testing.T) {
+	e, servers := new(Estimator), new([3]Reported)
+	for i := range servers {
+		now := time.Duration(i+1) * time.Second
+		e.Record(&servers[i], &Sample{Report: &Report{Depth: 5}, Mine: []int{0}, Scale: 1, Servers: 3, At: now})
+		reading := e.Read(Aged, now+time.Second, 3, 0, 0)
+		if _, total, _ := reading.Others(&servers[0]); total != 5 {
+			t.Errorf("after %d reports of 5, the estimate is %v", i+1, total)
+		}
+	}
+}
