@@ -9,6 +9,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/dwaylb/dway/internal/whatif"
 	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/staleness"
 )
@@ -28,6 +29,9 @@ func (a *Advice) Caddyfile() string {
 		}
 		text.WriteString("\t}\n")
 	}
+	if a.classesNeedRules() {
+		text.WriteString("\t# Set {dway_class} here, with map, by the rules that gave the trace its classes.\n")
+	}
 	fmt.Fprintf(&text, "\treverse_proxy %s {\n\t\tlb_policy dway", upstreams(a.Scenario.Servers))
 	if options := a.optionLines(); len(options) > 0 {
 		fmt.Fprintf(&text, " {\n\t\t\t%s\n\t\t}", strings.Join(options, "\n\t\t\t"))
@@ -42,6 +46,11 @@ func (a *Advice) Caddyfile() string {
 
 func (a *Advice) readsReports() bool { return a.Options.View != staleness.Local }
 
+// classesNeedRules reports whether the classes came from a column, whose rules only the user knows.
+func (a *Advice) classesNeedRules() bool {
+	return a.Scenario.Classes > 1 && a.Scenario.Source != whatif.Synthetic && len(a.ClassPaths) == 0 && !a.ClassFromPriority
+}
+
 // optionLines leaves out what is as its default.
 func (a *Advice) optionLines() (lines []string) {
 	s, o := a.Scenario, a.Options
@@ -55,7 +64,7 @@ func (a *Advice) optionLines() (lines []string) {
 		weights = append(weights, server.Weight)
 	}
 	source := "rfc9218"
-	if len(a.ClassPaths) > 0 {
+	if len(a.ClassPaths) > 0 || a.classesNeedRules() {
 		source = "{dway_class}"
 	}
 	addIf(len(o.Choices) > 0, "choices %s", words(o.Choices))

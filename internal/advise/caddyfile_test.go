@@ -88,3 +88,16 @@ func TestPathRulesBecomeAMap(t *testing.T) {
 		t.Errorf("%s is not the prefix", pattern)
 	}
 }
+
+func TestClassesComeFromTheHeaderOnlyIfTheTraceTookThemFromIt(t *testing.T) {
+	for fromHeader, want := range map[bool]string{true: "rfc9218", false: "{dway_class}"} {
+		a := Advice{Question: Question{Scenario: generate(whatif.Spec{Servers: 2, Classes: 2}), ClassFromPriority: fromHeader}}
+		a.Scenario.Source = "caddy"
+		if adapted := validate(t, a.Caddyfile()); !strings.Contains(adapted, `"priority":"`+want+`"`) {
+			t.Errorf("want priority %s in\n%s", want, a.Caddyfile())
+		}
+		if notes := strings.Join(a.conditions(), " "); strings.Contains(notes, "Until you set") == fromHeader {
+			t.Errorf("with priority %s, the notes are: %s", want, notes)
+		}
+	}
+}

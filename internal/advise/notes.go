@@ -35,7 +35,8 @@ func (a *Advice) conditions() (notes []string) {
 	addIf(a.readsReports() && s.Reports.OnResponses && s.Balancers > 1,
 		"The servers must report their depth on responses, as they do behind dway_gate. If yours cannot, ask again with --reports none.")
 	addIf(a.readsReports() && s.Reports.Poll > 0, "poll reads vLLM's gauges; for other servers, name theirs after the interval.")
-	addIf(s.Classes > 1 && len(a.ClassPaths) == 0,
+	addIf(a.classesNeedRules(), "The trace gave each request's class. Until you set {dway_class} to that, all requests have the same class, and none is favoured.")
+	addIf(s.Classes > 1 && len(a.ClassPaths) == 0 && !a.classesNeedRules(),
 		"The block takes classes from the Priority header, which any client can write; a placeholder in place of rfc9218 takes them from your own rules.")
 	addIf(len(a.ClassPaths) > 0 && a.ClassFromPriority, "The block takes classes from paths alone, where the replay also used the Priority header.")
 	addIf(s.Pool.ByClass, "The servers must admit by class, as they do behind dway_gate with a number of workers.")
