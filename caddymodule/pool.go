@@ -189,6 +189,9 @@ func (p *pool) changedSince(before *roster) bool {
 func (p *pool) startPolling(policy *Policy) {
 	config := *policy.settings.poll
 	config.Fetch, config.Rejected = policy.fetch, p.Counters.RejectReport
+	config.Warn = func(address string, cause error) {
+		caddy.Log().Named("dway").Warn("cannot poll an upstream's load", zap.String("upstream", address), zap.Error(cause))
+	}
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { poll.Run(ctx, p.Balancer, config) })

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"sync"
 	"sync/atomic"
@@ -49,6 +50,9 @@ func NewTransport(config TransportConfig) (*Transport, error) {
 	if config.Poll != nil {
 		polling := config.polling(t.base)
 		polling.Rejected = t.pool.Counters.RejectReport
+		polling.Warn = func(address string, cause error) {
+			slog.WarnContext(ctx, "dway: cannot poll a server's load", "server", address, "error", cause)
+		}
 		t.background.Go(func() { poll.Run(ctx, t.pool.Balancer, polling) })
 	}
 	return t, nil

@@ -36,6 +36,9 @@ type Config struct {
 	// Rejected, if not nil, is told of each poll that gave no report. The reason is
 	// "unreachable", "timeout", "bad_status" or one of package orca's.
 	Rejected func(reason string)
+	// Warn, if not nil, is told why a server's polls fail: once for each outage, and
+	// at most once a minute for each server.
+	Warn func(address string, cause error)
 }
 
 // Validate returns what is wrong with the path, interval or metrics, if anything.

@@ -3,8 +3,10 @@ package poll
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"strings"
 	"sync"
 	"time"
 
@@ -24,6 +26,8 @@ const (
 	maxSlowPolls = 32
 	// jitter is the most by which a pause differs from the interval, as a part of it.
 	jitter = 0.1
+	// quietAfterWarning keeps a server that flaps from filling the log.
+	quietAfterWarning = time.Minute
 )
 
 type poller struct {
@@ -71,6 +75,7 @@ func (p *poller) follow(ctx context.Context, address string) {
 	timer := time.NewTimer(rand.N(p.Interval))
 	defer timer.Stop()
 	lane := p.prompt
+	var outage outage
 	for {
 		select {
 		case <-timer.C:
@@ -81,15 +86,35 @@ func (p *poller) follow(ctx context.Context, address string) {
 			return
 		}
 		timer.Reset(time.Duration(float64(p.Interval) * (1 + jitter*(2*rand.Float64()-1))))
-		reason := p.poll(ctx, address)
+		reason, err := p.poll(ctx, address)
 		lane.Release(1)
 		if lane = p.prompt; reason == timedOut {
 			lane = p.slow
 		}
-		if reason != "" && p.Rejected != nil && ctx.Err() == nil {
+		if ctx.Err() != nil {
+			return
+		}
+		if err != nil && p.Rejected != nil {
 			p.Rejected(reason)
 		}
+		if outage.isNews(err != nil) && p.Warn != nil {
+			p.Warn(address, fmt.Errorf("GET %s for %s: %w", p.Path, strings.Join(p.Metrics, " and "), err))
+		}
 	}
+}
+
+// outage decides which of one server's failed polls to warn of.
+type outage struct {
+	known      bool
+	quietUntil time.Time
+}
+
+func (o *outage) isNews(failed bool) bool {
+	if o.known = o.known && failed; !failed || o.known || time.Now().Before(o.quietUntil) {
+		return false
+	}
+	o.known, o.quietUntil = true, time.Now().Add(quietAfterWarning)
+	return true
 }
 
 const (
@@ -99,31 +124,31 @@ const (
 )
 
 // poll passes one report to the balancer, or returns why it could not.
-func (p *poller) poll(ctx context.Context, address string) (reason string) {
+func (p *poller) poll(ctx context.Context, address string) (reason string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	response, err := p.Fetch(ctx, address, p.Path)
 	if err != nil {
-		return broken(ctx)
+		return broken(ctx), err
 	}
 	defer response.Body.Close()
 	arrived := time.Now()
 	if response.StatusCode != http.StatusOK {
-		return badStatus
+		return badStatus, fmt.Errorf("status %d", response.StatusCode)
 	}
 	samples, err := filter(response.Body, p.Metrics)
 	if errors.Is(err, orca.ErrOversized) {
-		return orca.Reason(err)
+		return orca.Reason(err), err
 	} else if err != nil {
-		return broken(ctx)
+		return broken(ctx), err
 	}
 	report, err := sum(samples, p.Metrics)
 	if err != nil {
-		return orca.Reason(err)
+		return orca.Reason(err), err
 	}
 	report.WaitingOnly = p.WaitingOnly
 	p.balancer.Observe(address, report, arrived)
-	return ""
+	return "", nil
 }
 
 func broken(ctx context.Context) (reason string) {

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/iotest"
 	"testing/synctest"
@@ -225,4 +226,36 @@ func TestValidate(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestAnOutageIsWarnedOfOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var status, warnings atomic.Int64
+		warn := func(address string, cause error) {
+			if warnings.Add(1); address != "1" || cause.Error() != "GET /metrics for d: status 404" {
+				t.Errorf("warned of %s: %v", address, cause)
+			}
+		}
+		r := start(t, Config{Warn: warn}, []string{"1"}, func(context.Context, string) (*http.Response, error) {
+			return page(int(status.Load()), "d 1"), nil
+		})
+		for i, step := range []struct {
+			status   int64
+			lasts    time.Duration
+			warnings int64
+		}{
+			{200, time.Second, 0},
+			{404, 2 * time.Minute, 1},
+			{200, time.Second, 1},
+			{404, time.Second, 2},
+			{200, time.Second, 2},
+			{404, time.Second, 2}, // too soon after the last
+			{404, time.Minute, 3},
+		} {
+			status.Store(step.status)
+			if r.during(step.lasts); warnings.Load() != step.warnings {
+				t.Errorf("after step %d: %d warnings, want %d", i, warnings.Load(), step.warnings)
+			}
+		}
+	})
 }
