@@ -75,7 +75,7 @@ func serveAdmin(w http.ResponseWriter, r *http.Request) error {
 		}
 		return route.steer(w, r, path[3], path[4])
 	}
-	return apiError(http.StatusNotFound, "no such path: want /dway/pools, /dway/pools/<pool> or /dway/pools/<pool>/upstreams/<address>/<action>")
+	return apiError(http.StatusNotFound, "no such path: want /dway/pools, /dway/pools/POOL or /dway/pools/POOL/upstreams/ADDRESS/ACTION")
 }
 
 func (r *route) steer(w http.ResponseWriter, req *http.Request, address, action string) (err error) {
@@ -114,7 +114,9 @@ func readWeight(body io.Reader) (int, error) {
 	decoder := json.NewDecoder(body)
 	decoder.DisallowUnknownFields()
 	err := decoder.Decode(&change)
-	if err == nil {
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		err = fmt.Errorf("got a JSON %s", wrong.Value) // its own text names Go's types
+	} else if err == nil {
 		if _, rest := decoder.Token(); change.Weight == nil || !errors.Is(rest, io.EOF) {
 			err = errors.New("it does not give exactly one weight")
 		}

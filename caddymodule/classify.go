@@ -19,6 +19,8 @@ const (
 	priorityOff     = "off"
 	priorityRFC9218 = "rfc9218"
 	defaultClasses  = 3
+
+	needsClasses = "needs a source of classes: add `priority rfc9218` or `priority <placeholder>`"
 )
 
 // Classification is how requests get their priority class. Class 0 is the most urgent.
@@ -49,12 +51,11 @@ func (c Classification) classifier(source string) (classifier, error) {
 		return classifier{}, fmt.Errorf("classes is %d: want 1 to %d", c.Classes, priority.MaxClasses)
 	}
 	if source == priorityOff {
-		const advice = "needs a source of classes: add `priority rfc9218` or `priority <placeholder>`"
 		if c.Classes > 1 {
-			return classifier{}, errors.New("classes " + advice)
+			return classifier{}, errors.New("classes " + needsClasses)
 		}
 		if c.DefaultClass != nil && *c.DefaultClass != 0 {
-			return classifier{}, errors.New("default_class " + advice)
+			return classifier{}, errors.New("default_class " + needsClasses)
 		}
 		return classifier{source: source}, nil
 	}

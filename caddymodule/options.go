@@ -129,8 +129,11 @@ func readQueue(d *caddyfile.Dispenser) (*Queue, error) {
 		return nil, fmt.Errorf("got %d values: want a length, and perhaps a timeout", len(args))
 	}
 	length, err := parseInt(args[0], 0, math.MaxInt)
+	if err != nil {
+		return nil, fmt.Errorf("%w, as in `queue 100 5s`", err)
+	}
 	queue := &Queue{Length: &length}
-	if err == nil && len(args) == 2 {
+	if len(args) == 2 {
 		queue.Timeout, err = parseDuration(args[1])
 	}
 	return queue, err

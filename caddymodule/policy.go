@@ -160,6 +160,9 @@ func (p *Policy) resolve() (s settings, err error) {
 	if s.classifier, err = p.classifier(priorityOff); err != nil {
 		return s, err
 	}
+	if len(p.Choices) > 1 && s.classifier.classes == 0 {
+		return s, errors.New("choices for each class " + needsClasses)
+	}
 	s.balancer = balancer.Config{
 		Choices: p.Choices, Fuzz: p.Fuzz, Classes: s.classifier.classes, Strategy: p.Strategy, View: p.View,
 		MaxInFlight: p.MaxInFlight, SlowStart: time.Duration(p.SlowStart),

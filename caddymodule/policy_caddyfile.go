@@ -108,7 +108,7 @@ func (p *Policy) setChoices(args []string) (err error) {
 		return nil
 	}
 	if p.Choices, err = parseInts(args, 1, math.MaxInt); err != nil {
-		return fmt.Errorf("%w, or auto", err)
+		return fmt.Errorf("%w, or auto alone", err)
 	}
 	return nil
 }

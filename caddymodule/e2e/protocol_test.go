@@ -175,7 +175,8 @@ func TestUnixSocketUpstreams(t *testing.T) {
 	for depth, b := range f.all {
 		p.awaitDepth(b, float64(5*depth))
 	}
-	equal(t, "upstream", p.get("/").backend(), f.all[0].address)
+	// On a busy machine polls can pause for long enough that their reports expire.
+	await(t, "requests to the idle upstream", 30, func() int { return p.spread(30)[f.all[0].address] })
 }
 
 func TestFastCGIUpstreams(t *testing.T) {

@@ -20,10 +20,12 @@ func runDway(ctx context.Context, args ...string) (stdout, stderr string, status
 
 func TestWrongUsageExitsWith2(t *testing.T) {
 	for line, want := range map[string]string{
-		"versoin":        "Did you mean this?",
-		"--nonsense":     "unknown flag",
-		"version --fast": "dway version --help",
-		"version now":    `"now"`,
+		"versoin":                 "Did you mean this?",
+		"--nonsense":              "unknown flag",
+		"version --fast":          "dway version --help",
+		"advise --target-p99 500": "such as 250ms",
+		"simulate access.log":     "use dway replay",
+		"version now":             `"now"`,
 	} {
 		stdout, stderr, status := runDway(t.Context(), strings.Fields(line)...)
 		if status != exitUsage || stdout != "" || !strings.Contains(stderr, want) {

@@ -34,7 +34,7 @@ by Diwan, Raghavan and Upfal, with each choice made by the code that serves Cadd
 
 The whole paper takes many minutes. Ctrl-C stops it and prints what has finished.`,
 		Example: "  dway paper --table baseline\n  dway paper --runs 2 --html paper.html",
-		Args:    cobra.NoArgs,
+		Args:    noTraces,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags, o := cmd.Flags(), &f.options

@@ -17,6 +17,7 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("dway {{.Version}}\n")
+	root.SetFlagErrorFunc(explainFlagError)
 	root.AddCommand(
 		newInspectCommand(),
 		newAdviseCommand(),

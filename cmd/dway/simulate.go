@@ -37,7 +37,7 @@ A jump is, with equal chance, some arrivals or one departure, so twice --servers
 jumps are one mean service time. Depth counts the job in service. Lists in
 --choices and --strategy are compared on the same arrivals.`,
 		Example: "  dway simulate --choices 2,4 --lag 10000 --runs 4\n  dway simulate --choices 2 --classes 3 --strategy independent,total --runs 4",
-		Args:    cobra.NoArgs,
+		Args:    noTraces,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags, m := cmd.Flags(), &f.model

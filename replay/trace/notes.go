@@ -71,7 +71,7 @@ func (c *collector) explainTime(n *notes, t *Trace, s shape) {
 		n.notef("The stamps mark the end of a request, so its arrival is the stamp less the duration.")
 	}
 	if c.backwards > 0 {
-		n.notef("The requests are sorted by arrival: %d came before the line above.", c.backwards)
+		n.notef("The requests are sorted by arrival: %d were logged out of that order.", c.backwards)
 	}
 	if grain := slices.Max(slices.Collect(maps.Keys(c.spools))); grain > 0 {
 		*n = append(*n, Note{Warning: grain > time.Second, Text: fmt.Sprintf(
