@@ -76,6 +76,7 @@ func (p *pool) adopt(r *route, mayPoll bool) {
 	p.Configure(exchange.Settings{
 		Name: r.name, Classes: policy.settings.classifier.classes,
 		Reports: policy.settings.reports, Instruments: policy.generation.instruments,
+		WatchLate: policy.transport != nil && policy.MaxInFlight == 0,
 	})
 	p.change(func() error {
 		if policy.source.kind != fixed {

@@ -84,13 +84,17 @@ func TestCountsReturnToZeroAfterEachEnding(t *testing.T) {
 }
 
 func TestAPickThatNoRoundTripFollowsEnds(t *testing.T) {
-	p := start(t, dway("{header.X-To}", "max_in_flight 1"))
-	for range 3 {
-		// Caddy finds the address unusable only after the pick.
-		p.send("/", "X-To: 127.0.0.1:none").want(http.StatusBadGateway)
+	for _, option := range []string{"choices auto", "max_in_flight 1"} {
+		t.Run(option, func(t *testing.T) {
+			p := start(t, dway("{header.X-To}", option))
+			for range 3 {
+				// Caddy finds the address unusable only after the pick.
+				p.send("/", "X-To: 127.0.0.1:none").want(http.StatusBadGateway)
+			}
+			p.awaitRest()
+			upstream := p.pool().Upstreams[0]
+			equal(t, "picks", upstream.Picks, 3)
+			equal(t, "failures", upstream.Failures, 0)
+		})
 	}
-	p.awaitRest()
-	upstream := p.pool().Upstreams[0]
-	equal(t, "picks", upstream.Picks, 3)
-	equal(t, "failures", upstream.Failures, 0)
 }

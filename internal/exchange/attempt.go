@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"sync"
+	"sync/atomic"
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/orca"
@@ -20,13 +21,15 @@ type Attempt struct {
 	pool     *Pool
 	settings *Settings
 	ctx      context.Context
-	unwatch  func() bool
+	place    *atomic.Pointer[Attempt] // among the pool's recent attempts, or nil
 	body     body
 	upload   upload
 
 	mu      sync.Mutex // the context can end the lease from another goroutine
 	lease   balancer.Lease
 	verdict verdict
+	ended   bool
+	unwatch func() bool
 }
 
 // verdict is what is known of the server's part so far.
@@ -98,19 +101,36 @@ func (a *Attempt) readHeader(res *http.Response) {
 
 // finish ends the lease, if nothing has yet. err is what cut the exchange short.
 func (a *Attempt) finish(err error) {
+	if a.place != nil {
+		a.place.CompareAndSwap(a, nil)
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.ended {
+		return
+	}
+	a.ended = true
 	if a.unwatch != nil {
 		a.unwatch()
 	}
-	a.end(err)
-}
-
-func (a *Attempt) contextEnded() { a.end(a.ctx.Err()) }
-
-func (a *Attempt) end(err error) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
 	a.lease.End(a.outcome(err))
 }
+
+// watchContext makes the lease end with the context, if nothing ends it sooner. No round
+// trip may follow a pick, and a panic may leave a body unclosed.
+func (a *Attempt) watchContext() {
+	if a.ctx.Err() != nil {
+		a.contextEnded()
+		return
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if !a.ended {
+		a.unwatch = context.AfterFunc(a.ctx, a.contextEnded)
+	}
+}
+
+func (a *Attempt) contextEnded() { a.finish(a.ctx.Err()) }
 
 func (a *Attempt) outcome(err error) balancer.Outcome {
 	switch {

@@ -25,6 +25,7 @@ type Pool struct {
 	// serversRank is set once a server has reported by class, and so shown that it
 	// acts on the Priority header.
 	serversRank atomic.Bool
+	recent      recentAttempts
 }
 
 // Settings is the part of a [Pool] that a reload can change.
@@ -35,6 +36,9 @@ type Settings struct {
 	Reports *orca.Reader
 	// Instruments may be nil.
 	Instruments *telemetry.Instruments
+	// WatchLate makes attempts cheaper, but one that ends only with its context may count
+	// for 50 ms more. It suits a pool in which that is rare and keeps no request waiting.
+	WatchLate bool
 }
 
 // Configure replaces the settings. Attempts under way keep the old ones.
@@ -46,7 +50,7 @@ func (p *Pool) Source() telemetry.Source {
 }
 
 // Acquire leases a server for a request, waiting for a slot if it must, with the
-// errors of [balancer.Balancer.Acquire]. The lease ends at the latest when ctx does.
+// errors of [balancer.Balancer.Acquire]. If nothing else ends the lease, ctx does.
 // On an error the attempt has only its Decision, without an upstream.
 func (p *Pool) Acquire(ctx context.Context, request balancer.Request) (*Attempt, error) {
 	var wait time.Duration
@@ -75,9 +79,12 @@ func (p *Pool) begin(ctx context.Context, lease balancer.Lease, class priority.C
 	a.Decision = telemetry.Decision{Pool: a.settings.Name, Upstream: lease.Address(), Class: a.settings.nearest(class), Wait: wait}
 	a.Decision.Estimate, a.Decision.ReportAge = lease.Estimate()
 	telemetry.Annotate(ctx, &a.Decision)
-	if a.Decision.Upstream != "" {
-		// No round trip may follow, and a panic may leave a body unclosed.
-		a.unwatch = context.AfterFunc(ctx, a.contextEnded)
+	switch {
+	case a.Decision.Upstream == "":
+	case a.settings.WatchLate:
+		p.recent.add(a)
+	default:
+		a.watchContext()
 	}
 	return a
 }
