@@ -56,7 +56,7 @@ func (s *scan) sampleByKey() *member {
 	var c candidate
 	head := s.plan.order.Head(s.slot)
 	i := head.Next()
-	if s.home == nil && i >= 0 {
+	if s.home == nil {
 		s.home = s.plan.candidates[i].server
 	}
 	_, margin := s.tolerance()

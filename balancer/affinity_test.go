@@ -276,3 +276,24 @@ func BenchmarkPickByKey(b *testing.B) {
 		})
 	}
 }
+
+func TestAKeyFindsNoServerInAPoolThatHasNone(t *testing.T) {
+	for name, empty := range map[string]func(*rig) error{
+		"drained":  func(r *rig) error { return r.SetDraining("0", true) },
+		"weight 0": func(r *rig) error { return r.SetWeight("0", 0) },
+		"removed":  func(r *rig) error { return r.SetServers(nil) },
+	} {
+		r := newRig(t, Config{MaxInFlight: 1}, equal(1))
+		held := r.pick(keyed(1))
+		var admitted string
+		r.Enqueue(keyed(1), func(lease Lease, _ error) { admitted = lease.Address() })
+		r.must(empty(r))
+		held.End(Success)
+		if _, err := r.Pick(keyed(1)); !errors.Is(err, ErrNoServer) {
+			t.Errorf("%s: got %v, want ErrNoServer", name, err)
+		}
+		if r.must(r.SetServers(Servers("new"))); admitted != "new" {
+			t.Errorf("%s: the waiter got %q, want the server that has joined", name, admitted)
+		}
+	}
+}

@@ -100,7 +100,7 @@ func (s *scan) choose() (*member, error) {
 
 // sample returns a server that has no obstacle, or nil if all have one.
 func (s *scan) sample() *member {
-	if s.slot == 0 {
+	if s.slot == 0 || len(s.plan.candidates) == 0 {
 		return s.sampleByLoad()
 	}
 	s.turn = s.plan.turn(s.dice)
