@@ -2,6 +2,7 @@ package balancer
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"strconv"
 	"strings"
@@ -168,3 +169,21 @@ func TestWrongOptionsAndServersAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestTheBusyOneOfTwoNeverWinsAfterTraffic(t *testing.T) {
+	for _, config := range []Config{{}, {Choices: []int{2}, Latency: LatencyOn}} {
+		for _, warmUp := range []int{100, 400, 5000} {
+			for _, busy := range []string{"0", "1"} {
+				r := newRig(t, config, equal(2))
+				r.play(traffic{requests: warmUp, rate: 8 / service.Seconds()})
+				for range 50 {
+					r.assign(busy, Request{})
+				}
+				picks := r.inTurn(500, 0, Request{}, abandon)
+				r.within(fmt.Sprint("picks of the busy server after ", warmUp, " requests"), picks[busy], 0, 0)
+			}
+		}
+	}
+}
+
+func abandon(*Lease) Outcome { return Abandoned }

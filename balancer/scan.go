@@ -114,13 +114,16 @@ func (s *scan) sampleByLoad() *member {
 		if s.look(&c, i); s.turn == nil {
 			s.turn = c.member
 		}
-		// The picker stops at an idle server, so this ends at the first that could take the request.
+		// All loads tie, so the picker returns the first server that could take the request.
 		return picker.Load{}, s.met.note(s.obstacle(&c, max(s.accepts, warming)))
 	})
 	if i == picker.None {
 		return nil
 	}
-	s.leader = &s.plan.candidates[i]
+	if c.index != i { // At d = 2 the picker always looks at both servers.
+		s.look(&c, i)
+	}
+	s.leader = c.member
 	s.byReports = s.started != 0 && s.trustsReports()
 	if s.joinGroup(); !s.byReports {
 		if s.group == latency.ByScore {
