@@ -187,3 +187,26 @@ func TestTheBusyOneOfTwoNeverWinsAfterTraffic(t *testing.T) {
 }
 
 func abandon(*Lease) Outcome { return Abandoned }
+
+// In each case the servers from 3 on cannot take the request, and hold as much as the others or more.
+func TestAServerThatCannotTakeARequestNeitherWinsNorUsesUpAChoice(t *testing.T) {
+	const servers = 8
+	down, excluded, tried := conditions{}, conditions{}, []string(nil)
+	for _, server := range equal(servers)[3:] {
+		down[server.Address], excluded[server.Address], tried = Down, Excluded, append(tried, server.Address)
+	}
+	for name, request := range map[string]Request{"down": {Host: down}, "excluded": {Host: excluded}, "tried": {Tried: tried}} {
+		for _, d := range []int{2, 3} {
+			r := newRig(t, Config{Choices: []int{d}}, equal(servers))
+			for i := range 3 * servers {
+				r.assign(strconv.Itoa(i%servers), Request{})
+			}
+			r.assign("0", Request{})
+			r.assign("1", Request{})
+			picks := r.inTurn(600, 0, request, abandon)
+			what := fmt.Sprint(name, ", d = ", d, ": picks of ")
+			r.within(what+"the servers that can take it", picks["0"]+picks["1"]+picks["2"], 600, 600)
+			r.within(what+"the least loaded of them", picks["2"], 200*d-50*(3-d), 200*d+50*(3-d))
+		}
+	}
+}

@@ -140,12 +140,15 @@ func (s *scan) sampleByLoad() *member {
 // cheapest returns the server of least cost among d that have no obstacle, or nil.
 func (s *scan) cheapest() *member {
 	var c candidate
-	// Most servers of a sample lose on their depth alone, and need no closer look. That
-	// does not hold where classes rank them, or where they may be full and so not count.
-	lowest, byDepth := math.Inf(1), !s.byClass && !s.plan.limited
+	// Most servers of a sample lose on their depth alone, and need no closer look. But one that
+	// has an obstacle must not use up a choice, so that saving is for servers that can have none,
+	// or for a sample of all. It is not for d = 2, where the picker may start its sample again.
+	lowest, whole := math.Inf(1), s.choices == len(s.plan.candidates)
+	byDepth := s.choices > 2 && !s.byClass && !s.plan.limited && len(s.tried) == 0 &&
+		(whole || s.host == nil && s.plan.config.SlowStart == 0)
 	// The picker stops at a load of 0, so costs are counted from the least that any can be.
 	var floor float64
-	if byDepth && !s.byReports && s.plan.fleet == nil && s.choices == len(s.plan.candidates) {
+	if byDepth && !s.byReports && s.plan.fleet == nil && whole {
 		floor = s.plan.leastDepth()
 	}
 	i := s.plan.pool.Pick(uint64(s.dice), s.choices, s.plan.config.Fuzz, func(i int) (picker.Load, bool) {
@@ -156,7 +159,7 @@ func (s *scan) cheapest() *member {
 				_, others := s.reported(m, i)
 				least += others
 			}
-			if least >= lowest {
+			if least >= lowest && (whole || m.sites.at(s.site).health.Clear()) {
 				return picker.Load{First: least - floor}, true
 			}
 		}
