@@ -99,9 +99,8 @@ func (s *scan) suitsKey(c *candidate, i int) bool {
 	if s.look(c, i); !s.met.note(s.obstacle(c, max(s.accepts, warming))) {
 		return false
 	}
-	// A cold server takes a growing share of its keys. A share of each key's requests would all miss.
-	if c.hindered && s.accepts < warming && s.slot.Chance() >= c.warmth {
-		return false
+	if s.accepts < warming && s.tooColdForKey(c) {
+		return s.met.note(warming)
 	}
 	if run := s.keyErrors(c.member); run != nil {
 		s.avoids = true
@@ -109,6 +108,9 @@ func (s *scan) suitsKey(c *candidate, i int) bool {
 	}
 	return true
 }
+
+// tooColdForKey gives a cold server a growing share of its keys. A share of each key's requests would all miss.
+func (s *scan) tooColdForKey(c *candidate) bool { return c.hindered && s.slot.Chance() >= c.warmth }
 
 // ownCost is a candidate's cost without the surcharge on light servers, since weights have
 // had their effect on the key's order. The first candidate decides whether reports count.

@@ -219,31 +219,6 @@ func TestHitsAndMissesDoNotMakeAServerFastOrSlow(t *testing.T) {
 	}
 }
 
-func TestAKeyWaitsForItsServerOnlyWhileThatEndsRequests(t *testing.T) {
-	r := newRig(t, Config{MaxInFlight: 1}, equal(2))
-	order := r.orderOf(keyed(1), 2)
-	r.inTurn(20, 100*time.Millisecond, keyed(1), nil)
-	held := r.pick(keyed(1))
-	if _, err := r.Pick(keyed(1)); !errors.Is(err, ErrBusy) {
-		t.Fatalf("got %v, want the request to wait", err)
-	}
-	var admitted []string
-	for range 2 {
-		r.Enqueue(keyed(1), func(lease Lease, _ error) { admitted = append(admitted, lease.Address()) })
-	}
-	held.End(Success)
-	if !slices.Equal(admitted, order[:1]) {
-		t.Errorf("got %v, want one waiter on %s", admitted, order[0])
-	}
-	r.pass(time.Second)
-	if r.Wake(); !slices.Equal(admitted, order) {
-		t.Errorf("got %v, want %v", admitted, order)
-	}
-	if n := r.plan.Load().byAddress[order[0]].awaited.ahead(0); n != 0 {
-		t.Errorf("%d waiters are still counted", n)
-	}
-}
-
 func TestPicksWithKeysAndBackupsAllocateNothing(t *testing.T) {
 	for _, n := range []int{8, 100} {
 		r, request := newRig(t, Config{Backups: []string{"0"}}, equal(n)), keyed(1)

@@ -24,18 +24,6 @@ const (
 	Excluded
 )
 
-func (p *plan) anyUp(host Host) bool {
-	for i := range p.candidates {
-		if host == nil {
-			return true
-		}
-		if condition, _ := host.Check(p.candidates[i].position, p.candidates[i].address); condition == Up {
-			return true
-		}
-	}
-	return false
-}
-
 // recordVerdicts brings the record of which servers are down into line with the host.
 // Those that are up again start slowly.
 func (b *Balancer) recordVerdicts(p *plan, host Host, site uint16) {

@@ -1,7 +1,6 @@
 package balancer
 
 import (
-	"hash/maphash"
 	"sync/atomic"
 
 	"github.com/dwaylb/dway/balancer/internal/affinity"
@@ -24,24 +23,30 @@ func (a *awaited) ahead(class priority.Class) (n int) {
 	return n
 }
 
-// homeOf returns the first server in a key's order, or nil.
-func (p *plan) homeOf(key Key) *server {
+// homeOf returns the server that a request would wait for: the first in its key's order, unless
+// that would not take it anyway. A waiter keeps this server even if the order changes.
+func (b *Balancer) homeOf(r *Request) *server {
+	p := b.plan.Load()
 	if len(p.tiers) > 0 {
 		p = p.tiers[0]
 	}
-	if key == 0 || len(p.candidates) == 0 {
+	if r.Key == 0 || len(p.candidates) == 0 {
 		return nil
 	}
-	head := p.order.Head(affinity.SlotOf(uint32(key)))
-	return p.candidates[head.Next()].server
+	var s scan
+	var c candidate
+	s.init(b, p, 0, r)
+	head := p.order.Head(s.slot)
+	if s.look(&c, head.Next()); !s.wouldTakeKey(c) {
+		return nil
+	}
+	return c.server
 }
 
-// await counts a waiter against its key's server until it has stopped waiting. Waiters for
-// different servers can use different slots, so they are in different groups.
+// await counts a waiter against its key's server until it has stopped waiting.
 func (w *waiter) await(home *server) {
 	if w.home = home; home != nil {
 		home.awaited[w.Class].Add(1)
-		w.Group += maphash.String(groupSeed, home.address)
 	}
 }
 
@@ -55,21 +60,29 @@ func (w *waiter) stopAwaiting() {
 // mayWaitFor reports whether a candidate is the key's server, and lacks only a slot that the
 // request could wait for.
 func (s *scan) mayWaitFor(c *candidate) bool {
-	config := &s.plan.config
-	return c.server == s.home && s.obstacle(c, s.accepts) == full && s.keyErrors(c.member) == nil &&
-		!config.Overflow && s.balancer.gate.Waiting() <= config.QueueLength
+	config, home := &s.plan.config, s.home
+	if s.waiter != nil {
+		home = s.waiter.home
+	}
+	return c.server == home && s.wouldTakeKey(*c) && !config.Overflow && s.balancer.gate.Waiting() <= config.QueueLength
+}
+
+// wouldTakeKey reports whether the key would go to a candidate that had a free slot.
+func (s *scan) wouldTakeKey(c candidate) bool {
+	c.limit = unlimited
+	return s.obstacle(&c, warming) == none && !s.tooColdForKey(&c) && s.keyErrors(c.member) == nil
 }
 
 // leaveFull returns another server for a request whose own is full, or nil if it should wait.
 // It waits while its server is within the bar and keeps ending requests. After that it takes no
 // slot that another request is waiting for. rest is the key's order after its server.
 func (s *scan) leaveFull(home candidate, rest affinity.Head) *member {
-	defer func() { s.met = 1 << full }()
 	var c candidate
 	if int64(s.now()-home.capacity.pace.Ample()) <= home.capacity.progress.Load() {
 		var others depths
 		s.eachOther(&c, home.index, func() { others.add(float64(s.backlog(&c)+c.theirs) * c.scale) })
 		if float64(s.backlog(&home)+home.theirs)*home.scale <= others.bar(s.tolerance()) {
+			s.met = 1 << full
 			return nil
 		}
 	}
@@ -84,6 +97,8 @@ func (s *scan) leaveFull(home candidate, rest affinity.Head) *member {
 			return &s.plan.candidates[i]
 		}
 	}
+	// A cold server is better than more waiting, but one that fails or has been tried is not.
+	s.met &= 1<<warming | 1<<full
 	return nil
 }
 

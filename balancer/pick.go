@@ -77,32 +77,43 @@ func (b *Balancer) usesReports(p *plan) bool {
 }
 
 func (b *Balancer) pickByScan(p *plan, draw uint64, r *Request, lease *Lease) (err error) {
-	// A slot that is free while others wait is on its way to the most urgent of them.
-	if p.limited && (b.gate.Waiting() > 0 && p.anyUp(r.Host) || b.yields(p, r, 0)) {
-		return ErrBusy
+	switch {
+	case p.limited && b.gate.Waiting() > 0:
+		*lease, err = b.claimAfterWaiters(p, draw, r)
+	case p.limited && b.yields(p, r, 0):
+		err = ErrBusy
+	default:
+		err = b.claim(p, draw, r, nil, lease)
 	}
-	if err = b.claim(p, draw, r, lease); errors.Is(err, ErrNoServer) {
+	if errors.Is(err, ErrNoServer) {
 		b.fallbacks[unavailable].Add(1)
 	}
 	return err
 }
 
+// search chooses a server, and records any change in the host's verdicts that it comes across.
+func (b *Balancer) search(s *scan) (m *member, err error) {
+	p := s.plan
+	if len(p.tiers) == 0 {
+		m, err = s.choose()
+	} else {
+		m, err = s.chooseByTier()
+	}
+	if s.newVerdict {
+		b.recordVerdicts(p, s.host, s.site)
+	}
+	return m, err
+}
+
 // claim chooses a server and takes one of its slots. All that a pick changes, it changes here.
-func (b *Balancer) claim(p *plan, draw uint64, r *Request, lease *Lease) error {
+// w is nil unless the request is waiting.
+func (b *Balancer) claim(p *plan, draw uint64, r *Request, w *waiter, lease *Lease) error {
 	b.releaseLingering()
 	for ; ; p, draw = b.plan.Load(), b.draw() {
 		var s scan
 		s.init(b, p, draw, r)
-		var m *member
-		var err error
-		if len(p.tiers) == 0 {
-			m, err = s.choose()
-		} else {
-			m, err = s.chooseByTier()
-		}
-		if s.newVerdict {
-			b.recordVerdicts(p, r.Host, s.site)
-		}
+		s.waiter = w
+		m, err := b.search(&s)
 		if err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/maphash"
+	"math"
 	"time"
 
 	"github.com/dwaylb/dway/internal/safe"
@@ -88,10 +89,50 @@ func (b *Balancer) Wake() {
 	b.gate.Wake()
 }
 
+// claimAfterWaiters gives a request that will not wait a slot that the waiters before it have
+// turned down, as they do when they wait for other servers.
+func (b *Balancer) claimAfterWaiters(p *plan, draw uint64, r *Request) (Lease, error) {
+	// Mostly no slot is free, and the queue's lock is not needed to see that.
+	var s scan
+	s.init(b, p, draw, r)
+	if _, err := b.search(&s); err != nil {
+		return Lease{}, err
+	}
+	// The slot may be on its way to a waiter, so the request asks for it from its place in line.
+	var lease Lease
+	request := *r // Otherwise every pick's request would be moved to the heap.
+	place := &priority.Waiter{Class: s.class, Group: groupOf(r, b.homeOf(r)), Since: b.now(), Claim: func() bool {
+		p := b.plan.Load()
+		return !b.yields(p, &request, 0) && b.claim(p, b.draw(), &request, nil, &lease) == nil
+	}}
+	if b.gate.Join(place, math.MaxInt, func(error) {}); b.gate.Leave(place) {
+		return Lease{}, ErrBusy
+	}
+	return lease, nil
+}
+
+// groupOf is equal for requests that can use the same slots. home is the server that a
+// request waits for, or nil.
+func groupOf(r *Request, home *server) uint64 {
+	needs := struct {
+		hasHost     bool
+		host, tried uint64
+		site        int
+		home        *server
+	}{hasHost: r.Host != nil, site: r.Site, home: home}
+	if needs.hasHost {
+		needs.host = r.Host.Group()
+	}
+	for _, address := range r.Tried {
+		needs.tried += maphash.String(groupSeed, address)
+	}
+	return maphash.Comparable(groupSeed, needs)
+}
+
 type waiter struct {
 	priority.Waiter
 	lease Lease
-	home  *server // the first in its key's order, or nil
+	home  *server // that it waits for because of its key, or nil
 	// since and deadline are on the balancer's clock. deadline is 0 if there is none.
 	since, deadline time.Duration
 	announced       bool
@@ -106,20 +147,13 @@ func (b *Balancer) newWaiter(r Request) *waiter {
 	if b.gate.Waiting() > 0 {
 		b.demand.Arrive(w.Class)
 	}
-	if r.Host != nil {
-		w.Group = r.Host.Group()
-	}
-	w.Group += uint64(r.Site)
-	w.await(b.plan.Load().homeOf(r.Key))
-	for _, address := range r.Tried {
-		w.Group += maphash.String(groupSeed, address)
-	}
-	w.Since = w.since
+	w.await(b.homeOf(&r))
+	w.Group, w.Since = groupOf(&r, w.home), w.since
 	b.tellPeers()
 	w.Claim = func() bool {
 		err := ErrBusy
 		if p := b.plan.Load(); !b.yields(p, &r, w.since) {
-			err = b.claim(p, b.draw(), &r, &w.lease)
+			err = b.claim(p, b.draw(), &r, w, &w.lease)
 		}
 		if !w.announced {
 			w.announced = true

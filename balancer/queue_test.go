@@ -112,3 +112,33 @@ func TestARetryThatWaitsHoldsUpNoOther(t *testing.T) {
 		t.Errorf("got %q, %v", lease.Address(), err)
 	}
 }
+
+type numberedHost struct {
+	conditions
+	group uint64
+}
+
+func (h numberedHost) Group() uint64 { return h.group }
+
+func TestWaitersWithDifferentHostsDoNotHoldUpOneAnother(t *testing.T) {
+	stuck := Request{Host: numberedHost{conditions{"1": Down}, 0}, Site: 1}
+	for name, request := range map[string]Request{"no host": {Site: 1}, "another host and site": {Host: numberedHost{group: 1}}} {
+		r := newRig(t, Config{MaxInFlight: 1}, equal(2))
+		r.assign("0", Request{})
+		r.enqueue(stuck)
+		if got := r.enqueue(request).Address(); got != "1" {
+			t.Errorf("%s: got %q, want the idle server", name, got)
+		}
+	}
+}
+
+func TestAPickDoesNotTakeASlotThatIsOnItsWayToAWaiter(t *testing.T) {
+	r := newRig(t, Config{MaxInFlight: 1}, equal(2))
+	r.assign("0", Request{})
+	host := &switchedHost{}
+	waiter := r.enqueue(Request{Host: host})
+	host.up.Store(true) // Nothing has told the queue yet.
+	if lease, err := r.Pick(Request{Host: host}); !errors.Is(err, ErrBusy) || waiter.Address() != "1" {
+		t.Errorf("the newcomer got %q and %v, and the waiter %q", lease.Address(), err, waiter.Address())
+	}
+}

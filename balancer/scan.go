@@ -18,6 +18,7 @@ type scan struct {
 	plan     *plan
 	host     Host
 	tried    []string
+	waiter   *waiter // nil unless the request is waiting
 	class    priority.Class
 	site     uint16
 	slot     affinity.Slot
