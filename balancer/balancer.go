@@ -42,11 +42,10 @@ type Balancer struct {
 	patience   [priority.MaxClasses]patience.Record
 	lingering  lingering
 	limits     limit.Peers
-	estimator  staleness.Estimator
+	resting    staleness.Estimator // for the reports of servers that take no requests
 	judges     bySite[health.Judge]
 	latency    latency.Model
 	keyedWaits latency.Keyed
-	warmest    ramp.Warmest
 
 	fallbacks      [len(fallbackNames)]atomic.Uint64
 	keyed          struct{ first, other atomic.Uint64 }
@@ -57,6 +56,7 @@ type Balancer struct {
 	registry *registry.Registry[*server]
 	// discoveredTiers has the backups that were last given to Discover.
 	discoveredTiers [][]string
+	tierRecords     []*tierRecord // by the tier's number
 }
 
 // server is the state that survives changes of membership. Its penalty and its
@@ -85,7 +85,7 @@ func New(config Config, servers []Server) (*Balancer, error) {
 	} else {
 		b.origin = time.Now()
 	}
-	b.plan.Store(&plan{})
+	b.plan.Store(&plan{tierRecord: b.recordOf(0)})
 	b.registry = registry.New(func(address string) *server { return &server{address: address} }, b.publish, b.now)
 	if err := b.Configure(config, servers); err != nil {
 		return nil, err

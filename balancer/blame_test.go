@@ -24,6 +24,7 @@ type traffic struct {
 	requests int
 	rate     float64 // a second
 	site     int
+	host     Host
 	// serve gives the answer to the i-th request. usual is a good one, after 10 to 50 ms.
 	serve func(i, server int, usual answer) answer
 }
@@ -63,7 +64,7 @@ func (r *rig) play(t traffic) played {
 		next := r.time.Add(time.Duration(random.ExpFloat64() / t.rate * 1e9))
 		endUntil(next)
 		r.time = next
-		lease := r.pick(Request{Site: t.site})
+		lease := r.pick(Request{Site: t.site, Host: t.host})
 		server, _ := strconv.Atoi(lease.Address())
 		a := answer{after: 10*time.Millisecond + time.Duration(random.Int64N(4e7))}
 		if t.serve != nil {

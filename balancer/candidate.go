@@ -53,7 +53,7 @@ func (s *scan) lookCloser(c *candidate, record *health.Record) {
 		c.health = record.Verdict(s.now())
 	}
 	if length := s.plan.config.SlowStart; length > 0 && c.ramp.Started() {
-		c.warmth = s.balancer.warmest.Warmth(&c.ramp, s.now(), length)
+		c.warmth = s.plan.warmest.Warmth(&c.ramp, s.now(), length)
 	}
 	if s.plan.timed && s.slot == 0 { // A server that is working on a miss is not slow.
 		c.slowness = s.balancer.latency.Slowness(&c.latency, s.now())

@@ -35,5 +35,5 @@ func (b *Balancer) recordVerdicts(p *plan, host Host, site uint16) {
 			m.ramp.Start(b.now())
 		}
 	}
-	p.findWarmest(&b.warmest)
+	p.findWarmest()
 }

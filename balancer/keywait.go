@@ -26,10 +26,7 @@ func (a *awaited) ahead(class priority.Class) (n int) {
 // homeOf returns the server that a request would wait for: the first in its key's order, unless
 // that would not take it anyway. A waiter keeps this server even if the order changes.
 func (b *Balancer) homeOf(r *Request) *server {
-	p := b.plan.Load()
-	if len(p.tiers) > 0 {
-		p = p.tiers[0]
-	}
+	p := b.plan.Load().firstTier()
 	if r.Key == 0 || len(p.candidates) == 0 {
 		return nil
 	}

@@ -36,20 +36,21 @@ func (b *Balancer) observe(l *Lease, outcome Outcome) {
 		o.wait, o.timed = l.stopTimer(outcome, o.at)
 	}
 	p := b.plan.Load()
+	tier := p.tierOf(l.server)
 	result, isEvidence := b.result(&o)
 	if isEvidence {
 		b.learnHealth(p, l.server, &o, result)
 	}
 	if result != health.Faulty {
-		b.learnLatency(p, l.server, &o)
+		b.learnLatency(tier, l.server, &o)
 	} else if outcome == Unanswered {
 		b.latency.Lost()
 	}
 	if l.limited {
 		b.learnCapacity(l, &o)
 	}
-	if o.at != 0 && (outcome == Success || outcome == Declined) && b.usesReports(p) {
-		b.estimator.RecordDuration(o.duration)
+	if o.at != 0 && (outcome == Success || outcome == Declined) && tier.hasReports() {
+		tier.estimator.RecordDuration(o.duration)
 	}
 }
 
@@ -109,7 +110,7 @@ func (b *Balancer) learnHealth(p *plan, s *server, o *observation, result health
 	if o.slot != 0 && !standing.learnKey(o, result) || result == health.Good && !judge.Watching() && record.Clear() {
 		return
 	}
-	outcome := health.Outcome{Result: result, RetryAfter: o.retryAfter, Requests: float64(max(len(p.candidates), 1)), At: o.at}
+	outcome := health.Outcome{Result: result, RetryAfter: o.retryAfter, Requests: float64(max(len(p.tierOf(s).candidates), 1)), At: o.at}
 	if result != health.Good {
 		if m := p.byAddress[s.address]; m != nil {
 			outcome.Requests *= m.scale

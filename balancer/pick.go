@@ -7,7 +7,6 @@ import (
 
 	"github.com/dwaylb/dway/picker"
 	"github.com/dwaylb/dway/priority"
-	"github.com/dwaylb/dway/staleness"
 )
 
 var (
@@ -48,7 +47,7 @@ func (b *Balancer) Pick(r Request) (lease Lease, err error) {
 
 func (b *Balancer) pick(r *Request, lease *Lease) error {
 	p := b.plan.Load()
-	if len(p.pairs) == 0 || r.Host != nil || len(r.Tried) > 0 || r.Site != 0 || r.Key != 0 || b.usesReports(p) {
+	if len(p.pairs) == 0 || r.Host != nil || len(r.Tried) > 0 || r.Site != 0 || r.Key != 0 || p.hasReports() {
 		return b.pickByScan(p, b.draw(), r, lease)
 	}
 	// Nothing but two counts can matter here, so this makes the choice that a scan would, faster.
@@ -70,10 +69,6 @@ func (b *Balancer) pick(r *Request, lease *Lease) error {
 		}
 	}
 	return b.pickByScan(b.plan.Load(), draw, r, lease)
-}
-
-func (b *Balancer) usesReports(p *plan) bool {
-	return p.config.View != staleness.Local && b.estimator.Live()
 }
 
 func (b *Balancer) pickByScan(p *plan, draw uint64, r *Request, lease *Lease) (err error) {

@@ -34,7 +34,9 @@ const (
 type plan struct {
 	// pairs holds the candidates' state if a pick can be a bare comparison of two
 	// counts: d = 2, one class, equal weights, no limit and no slow start.
-	pairs      []*server
+	pairs []*server
+	// tierRecord is the first tier's, if there are several.
+	*tierRecord
 	config     Config
 	timed      bool        // latency is learned
 	limited    bool        // servers have limits, so requests may wait
@@ -49,9 +51,11 @@ type plan struct {
 
 type member struct {
 	*server
-	// scale turns a depth into that of an equally loaded server of average weight.
+	// among is the plan of its tier, or nil if it takes no requests.
+	among *plan
+	// scale turns a depth into that of an equally loaded server of that plan's average weight.
 	scale float64
-	// lightness is the greatest weight in the pool over the server's own.
+	// lightness is the greatest weight there over the server's own.
 	lightness float64
 	// surcharge is added to the depth of a light server that does not lead the sample.
 	surcharge float64
@@ -72,15 +76,17 @@ func (b *Balancer) publish(members []registry.Member[*server]) {
 	next, previous := b.newPlan(b.config, members), b.plan.Load()
 	b.divide(next, members)
 	b.rampNewcomers(next, previous)
-	for i := range next.candidates {
-		next.candidates[i].latency.Allow(next.candidates[i].lightness)
+	for i := range next.members {
+		if m := &next.members[i]; m.takesRequests() {
+			m.latency.Allow(m.lightness)
+		}
 	}
 	b.plan.Store(next)
 }
 
 func (b *Balancer) newPlan(config Config, members []registry.Member[*server]) *plan {
 	p := &plan{config: config, timed: config.learnsLatency(), limited: config.Limited(), members: make([]member, len(members)), byAddress: make(map[string]*member, len(members))}
-	p.fleet = b.fleet.Load()
+	p.fleet, p.tierRecord = b.fleet.Load(), b.recordOf(0)
 	var weights []int
 	var totalWeight float64
 	for i, listed := range members {
@@ -102,6 +108,7 @@ func (b *Balancer) newPlan(config Config, members []registry.Member[*server]) *p
 		if !m.takesRequests() {
 			continue
 		}
+		m.among = p
 		m.scale = totalWeight / float64(len(weights)) / float64(m.weight)
 		m.lightness = float64(heaviest) / float64(m.weight)
 		m.surcharge = surchargeRate * (m.scale - m.scale/m.lightness)

@@ -37,10 +37,23 @@ func (b *Balancer) record(address string, report *staleness.Report, at time.Dura
 			mine[class] += int(theirs + 0.5)
 		}
 	}
-	b.estimator.Record(&m.reported, &staleness.Sample{
+	estimator, servers := b.estimatorOf(p, m)
+	estimator.Record(&m.reported, &staleness.Sample{
 		Report: report, Mine: mine[:p.config.Classes], Scale: m.scale,
-		Picks: m.counts.Total.Started(), Servers: len(p.candidates), At: at, Polled: answered == nil,
+		Picks: m.counts.Total.Started(), Servers: servers, At: at, Polled: answered == nil,
 	})
+}
+
+// hasReports reports whether the plan's servers have sent any that its view would use.
+func (p *plan) hasReports() bool { return p.config.View != staleness.Local && p.estimator.Live() }
+
+// estimatorOf returns the estimator that learns from a member's reports, and the number of
+// servers that it learns from.
+func (b *Balancer) estimatorOf(p *plan, m *member) (_ *staleness.Estimator, servers int) {
+	if m.among == nil {
+		return &b.resting, len(p.members) - len(p.candidates)
+	}
+	return &m.among.estimator, len(m.among.candidates)
 }
 
 // inFlight returns our requests on a server by class, leaving out one lease if given.
@@ -68,7 +81,7 @@ func (l *Lease) Estimate() (depth float64, reportAge time.Duration) {
 		return 0, -1
 	}
 	depth = float64(l.server.counts.Total.InFlight() - 1)
-	if p := b.plan.Load(); b.usesReports(p) || p.fleet != nil {
+	if p := b.plan.Load(); p.tierOf(l.server).hasReports() || p.fleet != nil {
 		if m := p.byAddress[l.server.address]; m != nil {
 			now := l.started
 			if now == 0 {
@@ -83,10 +96,11 @@ func (l *Lease) Estimate() (depth float64, reportAge time.Duration) {
 
 // others returns the requests of other balancers that the view puts on a server.
 func (b *Balancer) others(p *plan, m *member, class priority.Class, now time.Duration) (inClass, total float64) {
-	if inClass, total = p.believed(m, class); !b.usesReports(p) {
+	estimator, servers := b.estimatorOf(p, m)
+	if inClass, total = p.believed(m, class); p.config.View == staleness.Local || !estimator.Live() {
 		return inClass, total
 	}
-	reading := b.estimator.Read(p.config.View, now, len(p.candidates), class, class)
+	reading := estimator.Read(p.config.View, now, servers, class, class)
 	reportedInClass, reported, _ := reading.Others(&m.reported)
 	return inClass + reportedInClass/m.scale, total + reported/m.scale
 }

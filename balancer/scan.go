@@ -57,18 +57,23 @@ type findings struct {
 }
 
 func (s *scan) init(b *Balancer, p *plan, draw uint64, r *Request) {
-	s.balancer, s.plan, s.dice = b, p, dice(draw)
+	s.balancer, s.dice = b, dice(draw)
 	s.host, s.tried, s.class = r.Host, r.Tried, p.class(r.Class)
 	s.site, s.slot = uint16(uint(r.Site)%MaxSites), affinity.SlotOf(uint32(r.Key))
-	s.choices = p.choices(s.class, b.estimator.Polled())
 	s.byClass = p.config.Classes > 1 && p.config.Strategy != priority.Total
 	s.first, s.last = p.config.Strategy.Rivals(s.class)
 	if p.timed {
 		s.due = b.latency.Due(s.now())
 	}
-	if b.usesReports(p) {
+	s.setPlan(p)
+}
+
+// setPlan makes the scan one of a plan's candidates, and reads what their reports say.
+func (s *scan) setPlan(p *plan) {
+	s.plan, s.choices, s.started = p, p.choices(s.class, p.estimator.Polled()), 0
+	if p.hasReports() {
 		s.started = s.now()
-		s.others = b.estimator.Read(p.config.View, s.started, len(p.candidates), s.first, s.last)
+		s.others = p.estimator.Read(p.config.View, s.started, len(p.candidates), s.first, s.last)
 	}
 }
 

@@ -6,7 +6,7 @@ import "github.com/dwaylb/dway/balancer/internal/ramp"
 func (b *Balancer) startRamp(p *plan, s *server) {
 	if p.config.SlowStart > 0 {
 		s.ramp.Start(b.now())
-		p.findWarmest(&b.warmest)
+		p.findWarmest()
 	}
 }
 
@@ -20,14 +20,17 @@ func (b *Balancer) rampNewcomers(next, previous *plan) {
 			}
 		}
 	}
-	next.findWarmest(&b.warmest)
+	next.findWarmest()
 }
 
-func (p *plan) findWarmest(warmest *ramp.Warmest) {
-	if p.config.SlowStart == 0 {
+func (p *plan) findWarmest() {
+	for _, tier := range p.tiers {
+		tier.findWarmest()
+	}
+	if p.config.SlowStart == 0 || len(p.tiers) > 0 {
 		return
 	}
-	warmest.Find(func(yield func(*ramp.Ramp) bool) {
+	p.warmest.Find(func(yield func(*ramp.Ramp) bool) {
 		for i := range p.candidates {
 			if m := &p.candidates[i]; !m.isDown() && !yield(&m.ramp) {
 				return

@@ -81,13 +81,13 @@ func (b *Balancer) Status() Status {
 	status.Affinity = AffinityStatus{First: b.keyed.first.Load(), Other: b.keyed.other.Load()}
 	// This is read before the counts, so that they are no older than its Agreed.
 	status.Fleet = fleetStatus(p.fleet)
-	if b.usesScores(p) {
+	if p.usesScores() {
 		status.Preference = b.latency.Trust()
 	}
 	waiting := b.gate.WaitingByClass()
 	for class := range priority.Class(p.config.Classes) {
 		status.Classes = append(status.Classes, ClassStatus{
-			Choices: p.choices(class, b.estimator.Polled()), Waiting: waiting[class],
+			Choices: p.firstTier().choices(class, p.estimator.Polled()), Waiting: waiting[class],
 			Shed: b.shed[class].Load(), TimedOut: b.timedOut[class].Load(),
 		})
 	}
@@ -104,7 +104,7 @@ func (b *Balancer) serverStatus(p *plan, m *member, now time.Duration) ServerSta
 		Tier:      m.tier,
 		Down:      m.isDown(),
 		Failures:  m.failures.Load(),
-		Warmth:    b.warmest.Warmth(&m.ramp, now, p.config.SlowStart),
+		Warmth:    p.tierOf(m.server).warmest.Warmth(&m.ramp, now, p.config.SlowStart),
 		ReportAge: m.reportAge(now),
 	}
 	for standing := range m.sites.all {

@@ -5,8 +5,10 @@ import (
 	"slices"
 
 	"github.com/dwaylb/dway/balancer/internal/health"
+	"github.com/dwaylb/dway/balancer/internal/ramp"
 	"github.com/dwaylb/dway/balancer/internal/registry"
 	"github.com/dwaylb/dway/picker"
+	"github.com/dwaylb/dway/staleness"
 )
 
 // Health finds the servers that do worse than their peers, so it cannot find a tier whose
@@ -14,6 +16,38 @@ import (
 // latest request, and they have failed outAfter in a row between them. If requests cause
 // errors at a rate of 1%, two servers do that about 3 times in 100 million requests.
 const outAfter = 4
+
+// tierRecord is what is known of a tier's servers taken together. Each tier has its own, so that
+// servers which stand by do not change how the others are judged.
+type tierRecord struct {
+	estimator staleness.Estimator
+	warmest   ramp.Warmest
+}
+
+func (b *Balancer) recordOf(tier int) *tierRecord {
+	for len(b.tierRecords) <= tier {
+		b.tierRecords = append(b.tierRecords, new(tierRecord))
+	}
+	return b.tierRecords[tier]
+}
+
+// firstTier returns the plan of the servers that get the requests while all is well.
+func (p *plan) firstTier() *plan {
+	if len(p.tiers) > 0 {
+		return p.tiers[0]
+	}
+	return p
+}
+
+// tierOf returns the plan of a server's tier, or of the first if the server takes no requests.
+func (p *plan) tierOf(s *server) *plan {
+	if len(p.tiers) > 0 {
+		if m := p.byAddress[s.address]; m != nil && m.among != nil {
+			return m.among
+		}
+	}
+	return p.firstTier()
+}
 
 // divide gives a plan one of its own for each tier, if there are backups.
 func (b *Balancer) divide(p *plan, members []registry.Member[*server]) {
@@ -33,12 +67,21 @@ func (b *Balancer) divide(p *plan, members []registry.Member[*server]) {
 			byTier[m.tier] = append(byTier[m.tier], members[i])
 		}
 	}
-	if len(byTier) < 2 {
+	numbers := slices.Sorted(maps.Keys(byTier))
+	if len(numbers) > 0 {
+		p.tierRecord = b.recordOf(numbers[0])
+	}
+	if len(numbers) < 2 {
 		return
 	}
 	p.pairs = nil
-	for _, tier := range slices.Sorted(maps.Keys(byTier)) {
-		p.tiers = append(p.tiers, b.newPlan(p.config, byTier[tier]))
+	for _, number := range numbers {
+		tier := b.newPlan(p.config, byTier[number])
+		tier.tierRecord, p.tiers = b.recordOf(number), append(p.tiers, tier)
+		for _, m := range tier.members {
+			m.tier = number
+			*p.byAddress[m.address] = m
+		}
 	}
 }
 
@@ -77,8 +120,8 @@ func (s *scan) chooseByTier() (*member, error) {
 
 // enter confines the scan to a tier, which comes after so many others.
 func (s *scan) enter(tier *plan, passed int) {
-	s.plan, s.passed, s.choices = tier, passed, tier.choices(s.class, s.balancer.estimator.Polled())
-	s.accepts, s.met, s.turn = none, 0, nil
+	s.setPlan(tier)
+	s.passed, s.accepts, s.met, s.turn = passed, none, 0, nil
 }
 
 // tierIsWell reports whether the scan's tier is not out, and has a server that could take the

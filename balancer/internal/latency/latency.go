@@ -87,6 +87,9 @@ type pool struct {
 	lead          float64 // see trust.go
 	age           float64 // the model's clock
 	lastAt        time.Duration
+	// heaviest is the least allowance of the servers that have answered lately, as of sample heaviestAt.
+	heaviest   float64
+	heaviestAt int
 }
 
 // Sample is one request's wait for its answer.

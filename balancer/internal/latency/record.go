@@ -17,7 +17,7 @@ type Record struct {
 
 	slowUntil atomic.Uint64 // on the model's clock
 	mean      atomicFloat   // in nanoseconds, for operators
-	allowance atomicFloat   // the excess that the server's weight explains
+	allowance atomicFloat   // the logarithm of the factor given to Allow
 
 	learned // guarded by Model.learning
 }
@@ -38,7 +38,7 @@ func (r *Record) Score() float64 { return r.score.load() }
 // Mean returns the server's recent mean latency, or 0 before its first answer.
 func (r *Record) Mean() time.Duration { return time.Duration(r.mean.load()) }
 
-// Allow says how many times slower than its peers the server is expected to be. Weights
+// Allow says how many times slower than the heaviest of its peers the server is expected to be. Weights
 // already send such a server less, and its slowness must not count a second time.
 func (r *Record) Allow(factor float64) { r.allowance.store(math.Log(factor)) }
 

@@ -41,7 +41,8 @@ func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 	mean := r.mean.load()
 	r.mean.store(mean + float64(gain)*(float64(s.Latency)-mean))
 
-	unexplained := float64(r.excess) - r.allowance.load()
+	allowance := m.allowance(r)
+	unexplained := float64(r.excess) - allowance
 	beyond, chance := unexplained-equalSpeed, significant*deviation
 	if beyond <= 0 || beyond*beyond*float64(r.weight) <= chance*chance || float64(r.samples) < m.leastSamples() {
 		r.slowBy.set(0)
@@ -52,11 +53,21 @@ func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 	// The finding lasts until the evidence has faded to where chance would explain it. But
 	// after an answer that came about as soon as a peer's would, the server may have healed.
 	var until float64
-	if excess-r.allowance.load() > unexplained/3 {
+	if excess-allowance > unexplained/3 {
 		until = m.age + min(2*math.Log(certainty), longestFinding)
 	}
 	r.slowUntil.Store(uint64(until * ticksPerMemory))
 	r.slowBy.store(math.Expm1(unexplained - standardError))
+}
+
+// allowance returns the excess that a server's weight explains. It is counted from the heaviest
+// server that has answered lately, since one that is down excuses none of the others.
+func (m *Model) allowance(r *Record) float64 {
+	own := r.allowance.load()
+	if own <= m.heaviest || m.samples-m.heaviestAt > scaleWindow {
+		m.heaviest, m.heaviestAt = own, m.samples
+	}
+	return own - m.heaviest
 }
 
 // leastSamples asks for more where answers take only a few milliseconds, since several in a
