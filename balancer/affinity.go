@@ -116,7 +116,7 @@ func (s *scan) tooColdForKey(c *candidate) bool { return c.hindered && s.slot.Ch
 // had their effect on the key's order. The first candidate decides whether reports count.
 func (s *scan) ownCost(c *candidate, first bool) picker.Load {
 	if s.leader = c.member; first {
-		s.byReports = s.started != 0 && s.trustsReports()
+		s.byReports = s.trustsReports()
 	}
 	return s.cost(c)
 }

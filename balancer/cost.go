@@ -89,7 +89,7 @@ func clamp(x, low, high float64) float64 {
 // othersAt returns the requests of other balancers that the view puts on a server.
 func (s *scan) othersAt(m *member) float64 {
 	_, theirs := s.plan.believed(m, 0)
-	if s.started == 0 {
+	if !s.informed {
 		return theirs
 	}
 	_, reported, _ := s.others.Others(&m.reported)

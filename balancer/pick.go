@@ -130,7 +130,9 @@ func (b *Balancer) claim(p *plan, draw uint64, r *Request, w *waiter, lease *Lea
 			record.Picked(s.now())
 		}
 		lease.begin(b, p, m.server, s.class)
-		lease.site, lease.slot, lease.started = s.site, s.slot, s.started
+		if lease.site, lease.slot = s.site, s.slot; s.plan.hasReports() {
+			lease.started = s.now()
+		}
 		if s.slot != 0 {
 			b.countKeyed(&s, p, m)
 			lease.started = s.now()

@@ -101,6 +101,9 @@ func (b *Balancer) others(p *plan, m *member, class priority.Class, now time.Dur
 		return inClass, total
 	}
 	reading := estimator.Read(p.config.View, now, servers, class, class)
+	if reading.Expired() {
+		return inClass, total
+	}
 	reportedInClass, reported, _ := reading.Others(&m.reported)
 	return inClass + reportedInClass/m.scale, total + reported/m.scale
 }

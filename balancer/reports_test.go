@@ -111,3 +111,50 @@ func TestALoneBalancerSpreadsAgainAfterAWildReport(t *testing.T) {
 		r.within("share", counts[server.Address], 220, 380)
 	}
 }
+
+func TestTiesGoByLatencyAgainOnceReportsAreStale(t *testing.T) {
+	load := traffic{requests: 500, rate: 8 / service.Seconds()}
+	for _, reports := range []int{1, 2, 100} {
+		for _, gap := range []time.Duration{0, time.Millisecond, time.Hour} {
+			r := newRig(t, Config{}, equal(16))
+			r.play(load)
+			for range reports {
+				r.pass(gap)
+				lease := r.pick(Request{})
+				lease.Report(depth(9))
+				lease.End(Abandoned)
+			}
+			if got := r.Status().Preference; got != 0 {
+				t.Errorf("%d reports %v apart: the preference is %v while they are fresh, want 0", reports, gap, got)
+			}
+			if r.pass(time.Hour); r.Status().Preference == 0 {
+				t.Errorf("%d reports %v apart: there is no preference an hour later", reports, gap)
+			}
+		}
+	}
+}
+
+func TestReportsThatHaveStoppedLeaveNoDepthBehind(t *testing.T) {
+	for _, rounds := range []int{1, 10} {
+		r := newRig(t, Config{View: staleness.Raw}, equal(8))
+		for range rounds {
+			r.pass(time.Second)
+			r.Observe("0", depth(9), r.time)
+		}
+		r.within("depth", r.depthOf(0), 9, 9)
+		r.pass(time.Hour)
+		r.within("the depths an hour later", r.depthOf(0)+r.depthOf(1), 0, 0)
+		r.within("d an hour later", r.Status().Classes[0].Choices, 8, 8)
+	}
+}
+
+func TestPollsThatHaveStoppedNoLongerLimitTheChoices(t *testing.T) {
+	r := newRig(t, Config{View: staleness.Raw}, equal(8))
+	r.Observe("0", depth(0), r.time)
+	r.within("d with polls", r.Status().Classes[0].Choices, 2, 7)
+	r.inTurn(1000, time.Second, Request{}, func(lease *Lease) Outcome {
+		lease.Report(depth(0))
+		return Success
+	})
+	r.within("d with reports on responses only", r.Status().Classes[0].Choices, 8, 8)
+}

@@ -29,10 +29,11 @@ type scan struct {
 	byClass     bool
 	first, last priority.Class
 
-	started time.Duration // not 0 if reports are in use
-	others  staleness.Reading
-	due     time.Duration // requests that were sent before it are overdue
-	clock   time.Duration // read at most once, and only if needed
+	// informed says that there are reports to go by, which others then has.
+	informed bool
+	others   staleness.Reading
+	due      time.Duration // requests that were sent before it are overdue
+	clock    time.Duration // read at most once, and only if needed
 
 	// accepts is the worst obstacle that does not keep a server out.
 	accepts obstacle
@@ -70,11 +71,11 @@ func (s *scan) init(b *Balancer, p *plan, draw uint64, r *Request) {
 
 // setPlan makes the scan one of a plan's candidates, and reads what their reports say.
 func (s *scan) setPlan(p *plan) {
-	s.plan, s.choices, s.started = p, p.choices(s.class, p.estimator.Polled()), 0
-	if p.hasReports() {
-		s.started = s.now()
-		s.others = p.estimator.Read(p.config.View, s.started, len(p.candidates), s.first, s.last)
+	if s.plan, s.informed = p, p.hasReports(); s.informed {
+		s.others = p.estimator.Read(p.config.View, s.now(), len(p.candidates), s.first, s.last)
+		s.informed = !s.others.Expired()
 	}
+	s.choices = p.choices(s.class, s.informed && p.estimator.Polled())
 }
 
 func (s *scan) now() time.Duration {
@@ -130,7 +131,7 @@ func (s *scan) sampleByLoad() *member {
 		s.look(&c, i)
 	}
 	s.leader = c.member
-	s.byReports = s.started != 0 && s.trustsReports()
+	s.byReports = s.trustsReports()
 	if s.joinGroup(); !s.byReports {
 		if s.group == latency.ByScore {
 			if m := s.fastestIdle(c.idle()); m != nil {
@@ -188,5 +189,5 @@ func (s *scan) cheapest() *member {
 // trustsReports decides whether this pick goes by reports. A server that has gone silent
 // would lose every such pick, so when it leads, the pick compares our own counts only.
 func (s *scan) trustsReports() bool {
-	return !s.others.Silent(&s.leader.reported) && s.dice.chance(len(s.plan.candidates)) >= s.others.Caution()
+	return s.informed && !s.others.Silent(&s.leader.reported) && s.dice.chance(len(s.plan.candidates)) >= s.others.Caution()
 }

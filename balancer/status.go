@@ -81,13 +81,14 @@ func (b *Balancer) Status() Status {
 	status.Affinity = AffinityStatus{First: b.keyed.first.Load(), Other: b.keyed.other.Load()}
 	// This is read before the counts, so that they are no older than its Agreed.
 	status.Fleet = fleetStatus(p.fleet)
-	if p.usesScores() {
-		status.Preference = b.latency.Trust()
-	}
 	waiting := b.gate.WaitingByClass()
 	for class := range priority.Class(p.config.Classes) {
+		var s scan
+		if s.init(b, p.firstTier(), 0, &Request{Class: class}); s.usesScores() {
+			status.Preference = b.latency.Trust()
+		}
 		status.Classes = append(status.Classes, ClassStatus{
-			Choices: p.firstTier().choices(class, p.estimator.Polled()), Waiting: waiting[class],
+			Choices: s.choices, Waiting: waiting[class],
 			Shed: b.shed[class].Load(), TimedOut: b.timedOut[class].Load(),
 		})
 	}

@@ -13,13 +13,13 @@ const canary = 2
 // usesScores reports whether picks may go by the servers' scores. Reports on responses
 // divide a pool by themselves, since a proxy hears only from the servers that it uses, and
 // scores would only blur them. Polls tell all proxies the same, so there scores do help.
-func (p *plan) usesScores() bool {
-	return p.timed && (!p.hasReports() || p.estimator.Polled())
+func (s *scan) usesScores() bool {
+	return s.plan.timed && (!s.informed || !s.plan.estimator.OnResponses(s.now()))
 }
 
 // joinGroup decides whether this pick goes by the servers' scores.
 func (s *scan) joinGroup() {
-	if s.plan.usesScores() && s.slot == 0 && s.leader.lightness <= canary {
+	if s.usesScores() && s.slot == 0 && s.leader.lightness <= canary {
 		s.group = s.balancer.latency.Assign(s.dice.chance(groupDie))
 	}
 }

@@ -1,6 +1,7 @@
 package staleness
 
 import (
+	"cmp"
 	"math"
 	"sync"
 	"sync/atomic"
@@ -26,6 +27,9 @@ const (
 	cautionGain = 0.005
 	// A report expires after this many times the usual gap between a server's reports.
 	expiryGaps = 16
+	// longSilence stands in for that time while the gap is not known. It also ends the
+	// assumption that reports are polled, and is far above any useful interval of polls.
+	longSilence = time.Minute
 
 	// The means follow the last round of reports, and at least this many.
 	leastWindow = 32
@@ -46,12 +50,13 @@ const (
 // The zero Estimator is ready to use, and is safe for concurrent use. Reading takes no lock.
 type Estimator struct {
 	firstAt atomic.Int64 // time of the first report plus 1, so that 0 means none
+	lastAt  atomic.Int64 // and of the latest
 	polled  atomic.Bool
 
 	// Those who find the lock taken skip learning from their sample, and do not wait.
 	learning           sync.Mutex
 	reports, durations float64 // in the windows so far
-	lastAt             time.Duration
+	lastPollAt         time.Duration
 
 	others   atomicFloat // mean
 	variance atomicFloat
@@ -65,8 +70,15 @@ type Estimator struct {
 // Live reports whether any report has arrived.
 func (e *Estimator) Live() bool { return e.firstAt.Load() != 0 }
 
-// Polled reports whether any report has come from a poll.
+// Polled reports whether polls are among the sources of the latest reports.
 func (e *Estimator) Polled() bool { return e.polled.Load() }
+
+// OnResponses reports whether the servers' responses are bringing reports. They are not if
+// there has been none for many times as long as a request takes.
+func (e *Estimator) OnResponses(now time.Duration) bool {
+	patience := cmp.Or(expiryGaps*e.duration.load(), float64(longSilence))
+	return e.Live() && !e.Polled() && float64(int64(now)-e.lastAt.Load()) <= patience
+}
 
 // Record takes a sample of a server, unless it has a newer one already.
 func (e *Estimator) Record(server *Reported, sample *Sample) {
@@ -88,15 +100,18 @@ func (e *Estimator) Record(server *Reported, sample *Sample) {
 	for class := range sample.Mine {
 		e.byClass[class].follow(others.byClass[class], gain)
 	}
-	if sample.Polled && !e.Polled() {
-		e.polled.Store(true)
+	if sample.Polled {
+		e.lastPollAt = max(e.lastPollAt, sample.At)
 	}
-	if e.Live() {
-		e.gap.blend(float64(max(sample.At-e.lastAt, 0)), 1/(e.reports-1))
+	if sample.Polled != e.Polled() && (sample.Polled || sample.At-e.lastPollAt > longSilence) {
+		e.polled.Store(sample.Polled)
+	}
+	gap := max(int64(sample.At)-e.lastAt.Load(), 0)
+	if e.lastAt.Add(gap); e.Live() {
+		e.gap.blend(float64(gap), 1/(e.reports-1))
 	} else {
 		e.firstAt.Store(int64(sample.At) + 1)
 	}
-	e.lastAt = max(e.lastAt, sample.At)
 }
 
 // watchForHerds takes the deviation of a server that we have sent requests to. If
@@ -146,6 +161,7 @@ type Reading struct {
 	noise, caution    float64
 	// Reports from before expiry are void, and so is silence since firstAt.
 	expiry, firstAt time.Duration
+	lastAt          time.Duration
 	raw             bool
 }
 
@@ -154,7 +170,7 @@ type Reading struct {
 func (e *Estimator) Read(view View, now time.Duration, servers int, first, last priority.Class) Reading {
 	r := Reading{
 		now: now, first: first, last: last, raw: view == Raw,
-		prior: e.others.load(), firstAt: time.Duration(e.firstAt.Load() - 1),
+		prior: e.others.load(), firstAt: time.Duration(e.firstAt.Load() - 1), lastAt: time.Duration(e.lastAt.Load()),
 	}
 	for class := first; class <= last; class++ {
 		r.classPrior += e.byClass[class].load()
@@ -162,7 +178,7 @@ func (e *Estimator) Read(view View, now time.Duration, servers int, first, last 
 	gap := e.gap.load()
 	r.expiry = now - time.Duration(min(expiryGaps*gap*float64(servers), math.MaxInt64/2))
 	if gap == 0 { // one report tells nothing of how often they come
-		r.expiry = math.MinInt64
+		r.expiry = now - longSilence
 	}
 	if r.deviation = math.Sqrt(e.variance.load()); r.raw {
 		return r
@@ -177,6 +193,9 @@ func (e *Estimator) Read(view View, now time.Duration, servers int, first, last 
 	}
 	return r
 }
+
+// Expired reports whether every server is [Reading.Silent], so that there is nothing to go by.
+func (r *Reading) Expired() bool { return r.lastAt < r.expiry }
 
 // Caution is the share of picks, from 0 to 1, that should ignore reports in order
 // to break up a herd.
