@@ -72,6 +72,8 @@ type server struct {
 	awaited  awaited
 	hot      affinity.Majority
 	capacity capacity
+	// serving says that it took requests when it was last listed. Balancer.changing guards it.
+	serving bool
 }
 
 // Busy implements [registry.State].

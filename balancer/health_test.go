@@ -123,6 +123,29 @@ func TestSlowStartRampsAServerThatJoinsOrRecovers(t *testing.T) {
 	}
 }
 
+func TestAShortAbsenceFromDiscoveryDoesNotChangeASlowStart(t *testing.T) {
+	for name, c := range map[string]struct {
+		list    func(*rig, []Server) error
+		absence time.Duration
+		percent int
+	}{
+		"short":     {func(r *rig, servers []Server) error { return r.Discover(servers, 1) }, 10 * time.Second, 60},
+		"forgotten": {func(r *rig, servers []Server) error { return r.Discover(servers, 1) }, time.Hour, 30},
+		"removed":   {(*rig).SetServers, 10 * time.Second, 30},
+	} {
+		r := newRig(t, Config{SlowStart: 100 * time.Second}, nil)
+		for _, servers := range [][]Server{equal(1), equal(2)} {
+			r.must(c.list(r, servers))
+		}
+		r.pass(20 * time.Second)
+		r.must(c.list(r, equal(1)))
+		r.pass(c.absence)
+		r.must(c.list(r, equal(2)))
+		r.pass(30 * time.Second)
+		r.within(name+": its warmth in percent", int(100*r.Status().Servers[1].Warmth), c.percent-1, c.percent)
+	}
+}
+
 func TestAPoolThatIsColdThroughoutStillBalances(t *testing.T) {
 	r := newRig(t, Config{SlowStart: time.Hour}, Servers("old"))
 	r.must(r.SetServers(equal(4)))

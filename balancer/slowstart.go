@@ -10,15 +10,20 @@ func (b *Balancer) startRamp(p *plan, s *server) {
 	}
 }
 
-// rampNewcomers starts the servers that take requests in next and did not in previous.
+// rampNewcomers starts the servers that begin to take requests with the next plan. A server
+// that discovery leaves out for a while has not stopped, so it does not begin again.
 func (b *Balancer) rampNewcomers(next, previous *plan) {
-	if next.config.SlowStart > 0 && len(previous.members) > 0 {
-		now := b.now()
-		for _, m := range next.candidates {
-			if before := previous.byAddress[m.address]; before == nil || !before.takesRequests() {
-				m.ramp.Start(now)
-			}
+	for _, m := range previous.members {
+		if next.byAddress[m.address] == nil && !b.registry.Discovers() {
+			m.serving = false
 		}
+	}
+	now := b.now()
+	for _, m := range next.members {
+		if m.takesRequests() && !m.serving && next.config.SlowStart > 0 && len(previous.members) > 0 {
+			m.ramp.Start(now)
+		}
+		m.serving = m.takesRequests()
 	}
 	next.findWarmest()
 }
