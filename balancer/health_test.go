@@ -4,6 +4,8 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -151,5 +153,31 @@ func TestAPoolThatIsColdThroughoutStillBalances(t *testing.T) {
 	r.must(r.SetServers(equal(4)))
 	for _, count := range r.hold(40) {
 		r.within("depth", count, 10, 10)
+	}
+}
+
+func TestHealthCanBeReadAndForgottenWhileItChanges(t *testing.T) {
+	b, err := New(Config{}, equal(2))
+	if err != nil {
+		t.Fatal(err)
+	}
+	const requests = 50_000
+	var done atomic.Bool
+	var others sync.WaitGroup
+	others.Go(func() {
+		for i := 0; !done.Load(); i++ {
+			if b.ForgetSite(0); i%100 == 0 {
+				b.Status()
+			}
+		}
+	})
+	for i := range requests {
+		lease, _ := b.Pick(keyed(i))
+		lease.End(Failure)
+	}
+	done.Store(true)
+	others.Wait()
+	if servers := b.Status().Servers; servers[0].Failures+servers[1].Failures != requests {
+		t.Errorf("got %+v, want %d failures", servers, requests)
 	}
 }

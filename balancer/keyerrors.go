@@ -49,13 +49,13 @@ func (s *scan) passKeyErrors(p *plan, chosen *member) {
 // learnKey records how a request with a key has ended, and reports whether that is evidence
 // about its server.
 func (at *standing) learnKey(o *observation, result health.Result) (isEvidence bool) {
-	if at.keys.Load() == nil {
+	record := at.keys.Load()
+	for ; record == nil; record = at.keys.Load() { // ForgetSite may remove it at any moment.
 		if result == health.Good {
 			return true
 		}
 		at.keys.CompareAndSwap(nil, new(keyRecord))
 	}
-	record := at.keys.Load()
 	run := record.failing.Find(uint32(o.slot))
 	// Which server has the keys that are not found is a matter of chance, and busy keys dilute
 	// them at some servers more than at others. So only a run of such answers means anything.

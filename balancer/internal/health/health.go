@@ -163,11 +163,12 @@ type Verdict struct {
 
 // Verdict returns the zero Verdict unless the server is held.
 func (r *Record) Verdict(now time.Duration) Verdict {
-	f := r.file.Load()
-	if r.Clear() || f.over(now) {
+	// Each is read once, since the server's first error may come in between.
+	f, penalty := r.file.Load(), r.heldFor()
+	if f == nil || penalty == 0 || f.over(now) {
 		return Verdict{}
 	}
-	return Verdict{Penalty: r.heldFor(), Proven: f.proven.Load(), WorthWaiting: f.worthWaiting(now)}
+	return Verdict{Penalty: penalty, Proven: f.proven.Load(), WorthWaiting: f.worthWaiting(now)}
 }
 
 // Factor returns how many times a server's depth counts: twice if it fails 1% more than
