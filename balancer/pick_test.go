@@ -188,7 +188,7 @@ func TestTheBusyOneOfTwoNeverWinsAfterTraffic(t *testing.T) {
 
 func abandon(*Lease) Outcome { return Abandoned }
 
-// In each case the servers from 3 on cannot take the request, and hold as much as the others or more.
+// In each case the servers from 3 on cannot take the request. Some of them are idle, and some busy.
 func TestAServerThatCannotTakeARequestNeitherWinsNorUsesUpAChoice(t *testing.T) {
 	const servers = 8
 	down, excluded, tried := conditions{}, conditions{}, []string(nil)
@@ -198,11 +198,11 @@ func TestAServerThatCannotTakeARequestNeitherWinsNorUsesUpAChoice(t *testing.T) 
 	for name, request := range map[string]Request{"down": {Host: down}, "excluded": {Host: excluded}, "tried": {Tried: tried}} {
 		for _, d := range []int{2, 3} {
 			r := newRig(t, Config{Choices: []int{d}}, equal(servers))
-			for i := range 3 * servers {
-				r.assign(strconv.Itoa(i%servers), Request{})
+			for server, depth := range [servers]int{2, 2, 1, 0, 0, 1, 2, 9} {
+				for range depth {
+					r.assign(strconv.Itoa(server), Request{})
+				}
 			}
-			r.assign("0", Request{})
-			r.assign("1", Request{})
 			picks := r.inTurn(600, 0, request, abandon)
 			what := fmt.Sprint(name, ", d = ", d, ": picks of ")
 			r.within(what+"the servers that can take it", picks["0"]+picks["1"]+picks["2"], 600, 600)
