@@ -142,3 +142,11 @@ func TestAPickDoesNotTakeASlotThatIsOnItsWayToAWaiter(t *testing.T) {
 		t.Errorf("the newcomer got %q and %v, and the waiter %q", lease.Address(), err, waiter.Address())
 	}
 }
+
+func TestWaitersOfAClassThatIsGoneAreStillCounted(t *testing.T) {
+	r := newRig(t, Config{Classes: 3, MaxInFlight: 1}, equal(1))
+	r.hold(1)
+	r.enqueue(Request{Class: 2})
+	r.must(r.Configure(Config{Classes: 2, MaxInFlight: 1}, equal(1)))
+	r.within("waiters of the last class", r.Status().Classes[1].Waiting, 1, 1)
+}

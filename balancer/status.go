@@ -81,7 +81,10 @@ func (b *Balancer) Status() Status {
 	status.Affinity = AffinityStatus{First: b.keyed.first.Load(), Other: b.keyed.other.Load()}
 	// This is read before the counts, so that they are no older than its Agreed.
 	status.Fleet = fleetStatus(p.fleet)
-	waiting := b.gate.WaitingByClass()
+	var waiting [priority.MaxClasses]int
+	for class, count := range b.gate.WaitingByClass() {
+		waiting[p.class(priority.Class(class))] += count
+	}
 	for class := range priority.Class(p.config.Classes) {
 		var s scan
 		if s.init(b, p.firstTier(), 0, &Request{Class: class}); s.usesScores() {
