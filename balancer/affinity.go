@@ -54,7 +54,8 @@ type AffinityStatus struct {
 // overloaded. If there is none, the key has no say.
 func (s *scan) sampleByKey() *member {
 	var c candidate
-	head := s.plan.order.Head(s.slot)
+	order := s.plan.order.Head(s.slot)
+	head := order
 	i := head.Next()
 	if s.home == nil {
 		s.home = s.plan.candidates[i].server
@@ -64,7 +65,7 @@ func (s *scan) sampleByKey() *member {
 	for ; i >= 0; i = head.Next() {
 		if !s.suitsKey(&c, i) {
 			if s.mayWaitFor(&c) {
-				return s.leaveFull(c, head)
+				return s.leaveFull(c, order)
 			}
 			continue
 		}

@@ -72,8 +72,8 @@ func (s *scan) wouldTakeKey(c candidate) bool {
 
 // leaveFull returns another server for a request whose own is full, or nil if it should wait.
 // It waits while its server is within the bar and keeps ending requests. After that it takes no
-// slot that another request is waiting for. rest is the key's order after its server.
-func (s *scan) leaveFull(home candidate, rest affinity.Head) *member {
+// slot that another request is waiting for.
+func (s *scan) leaveFull(home candidate, order affinity.Head) *member {
 	var c candidate
 	if int64(s.now()-home.capacity.pace.Ample()) <= home.capacity.progress.Load() {
 		var others depths
@@ -84,12 +84,12 @@ func (s *scan) leaveFull(home candidate, rest affinity.Head) *member {
 		}
 	}
 	hasRoom := func(i int) bool { return s.suitsKey(&c, i) && s.backlog(&c) < c.limit }
-	for i := rest.Next(); i >= 0; i = rest.Next() {
+	for i := order.Next(); i >= 0; i = order.Next() {
 		if hasRoom(i) {
 			return c.member
 		}
 	}
-	if !rest.Whole() {
+	if !order.Whole() {
 		if i := s.plan.pool.Pick(uint64(s.dice), 1, 0, func(i int) (picker.Load, bool) { return picker.Load{}, hasRoom(i) }); i != picker.None {
 			return &s.plan.candidates[i]
 		}
