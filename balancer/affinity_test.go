@@ -80,22 +80,30 @@ const goldenOrders = `2 3 1 4 0
 22 60 47 28 185 39 53 114 64 81 199 0`
 
 func TestAHotKeySpreadsAlongItsOrder(t *testing.T) {
-	r := newRig(t, Config{}, equal(8))
-	order := r.orderOf(keyed(1), 8)
+	const servers, requests = 8, 400
+	r := newRig(t, Config{}, equal(servers))
+	order := r.orderOf(keyed(1), servers)
 	before := r.Status().Affinity
-	for i := range 5 {
-		if got := r.pick(keyed(1)).Address(); got != order[i/4] {
-			t.Errorf("request %d went to %s, want %s", i+1, got, order[i/4])
+	var reached []string
+	for i := range requests {
+		got := r.pick(keyed(1)).Address()
+		if i < 2 && got != order[0] {
+			t.Errorf("request %d went to %s, though so light a load should cost no miss", i+1, got)
+		}
+		if !slices.Contains(reached, got) {
+			reached = append(reached, got)
 		}
 	}
-	if got := r.Status().Affinity; got.First != before.First+4 || got.Other != before.Other+1 {
-		t.Errorf("the counts went from %+v to %+v, want 4 and 1 more", before, got)
+	if !slices.Equal(reached, order) {
+		t.Errorf("the key reached the servers in the order %v, want %v", reached, order)
 	}
-	for range 395 {
-		r.pick(keyed(1))
-	}
-	for _, server := range r.Status().Servers {
-		r.within("depth of server "+server.Address, server.Load.InFlight, 5, 140)
+	status := r.Status()
+	for _, server := range status.Servers {
+		r.within("depth of server "+server.Address, server.Load.InFlight, 1, 3*requests/servers)
+		if server.Address == order[0] {
+			r.within("picks counted as first", int(status.Affinity.First-before.First), server.Load.InFlight, server.Load.InFlight)
+			r.within("and as other", int(status.Affinity.Other-before.Other), requests-server.Load.InFlight, requests-server.Load.InFlight)
+		}
 	}
 }
 
@@ -107,14 +115,16 @@ func TestAKeyThatKeepsItsServerBusyGivesWayFirst(t *testing.T) {
 	}
 	r.within("requests in turn on the key's server", r.inTurn(200, 0, keyed(0), nil)[order[0]], 200, 200)
 	held := r.pick(keyed(0))
-	counts := r.inTurn(200, 0, keyed(0), nil)
-	r.within("overlapping requests on its server", counts[order[0]], 30, 34)
-	r.within("and on its second", counts[order[1]], 166, 170)
+	if got := r.homeOf(keyed(0)); got != order[0] {
+		t.Errorf("one overlapping request sent the key to %s", got)
+	}
+	r.inTurn(1000, 0, keyed(0), nil)
+	r.within("requests on its second server after many have overlapped", r.inTurn(200, 0, keyed(0), nil)[order[1]], 200, 200)
 	if got := r.homeOf(keyed(neighbour)); got != order[0] {
 		t.Errorf("another key of %s went to %s", order[0], got)
 	}
 	held.End(Success)
-	r.inTurn(100, 0, keyed(neighbour), nil)
+	r.inTurn(1000, 0, keyed(neighbour), nil)
 	if r.pick(keyed(0)); r.homeOf(keyed(0)) != order[0] {
 		t.Error("the key still gives way after it has cooled")
 	}

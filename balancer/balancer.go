@@ -60,7 +60,7 @@ type Balancer struct {
 }
 
 // server is the state that survives changes of membership. Its penalty and its
-// count, which every pick reads, share a cache line.
+// count, which every pick reads, are next to each other so that they share a cache line.
 type server struct {
 	address  string
 	sites    bySite[standing]
