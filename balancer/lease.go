@@ -93,7 +93,7 @@ func (l *Lease) End(outcome Outcome) {
 	}
 	l.balancer = nil
 	// The outcome comes first, so that the slot is not handed on in ignorance of it.
-	if outcome != Success || l.started != 0 || l.site != 0 || b.judges.first.Watching() || !s.sites.first.health.Clear() {
+	if outcome != Success || l.started != 0 || l.site != 0 || b.judges.first.Watching() || !s.sites.first.clear() {
 		b.observe(l, outcome)
 	}
 	if !l.lingers {

@@ -14,7 +14,7 @@ type observation struct {
 	placed  bool
 	site    uint16
 	slot    affinity.Slot
-	at      time.Duration // 0 if the lease has no times
+	at      time.Duration // 0 for a success whose lease has no times
 	// duration is from the pick to the end, and wait from the request's last byte to the
 	// answer's first. wait is known only if timed is set.
 	duration, wait time.Duration
@@ -34,6 +34,8 @@ func (b *Balancer) observe(l *Lease, outcome Outcome) {
 		o.at = b.now()
 		o.duration = o.at - l.started
 		o.wait, o.timed = l.stopTimer(outcome, o.at)
+	} else if outcome != Success {
+		o.at = b.now()
 	}
 	p := b.plan.Load()
 	tier := p.tierOf(l.server)
@@ -49,7 +51,7 @@ func (b *Balancer) observe(l *Lease, outcome Outcome) {
 	if l.limited {
 		b.learnCapacity(l, &o)
 	}
-	if o.at != 0 && (outcome == Success || outcome == Declined) && tier.hasReports() {
+	if l.started != 0 && (outcome == Success || outcome == Declined) && tier.hasReports() {
 		tier.estimator.RecordDuration(o.duration)
 	}
 }
@@ -114,9 +116,6 @@ func (b *Balancer) learnHealth(p *plan, s *server, o *observation, result health
 	if result != health.Good {
 		if m := p.byAddress[s.address]; m != nil {
 			outcome.Requests *= m.scale
-		}
-		if outcome.At == 0 {
-			outcome.At = b.now()
 		}
 	}
 	if judge.Observe(record, &outcome) {

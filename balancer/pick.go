@@ -139,7 +139,6 @@ func (b *Balancer) claim(p *plan, draw uint64, r *Request, w *waiter, lease *Lea
 		}
 		if len(p.tiers) > 0 {
 			b.passTiers(&s, p, m)
-			lease.started = s.now()
 		}
 		if p.limited {
 			lease.watchCapacity(s.now())

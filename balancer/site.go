@@ -31,6 +31,9 @@ type standing struct {
 	health health.Record
 }
 
+// clear reports that there is nothing against the server that a good answer could lift.
+func (at *standing) clear() bool { return at.health.Clear() && at.errors.Errors() == 0 }
+
 // bySite has a T for each site, made when it is first asked for. The zero bySite is ready to use.
 type bySite[T any] struct {
 	others atomic.Pointer[[]*T] // replaced to add one; nil at 0, and for sites not yet seen
