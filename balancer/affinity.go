@@ -167,7 +167,7 @@ func (d *depths) bar(loyalty, margin float64) float64 {
 }
 
 // countKeyed records where a pick that had a key has gone.
-func (b *Balancer) countKeyed(s *scan, p *plan, chosen *member) {
+func (b *Balancer) countKeyed(s *scan, chosen *member) {
 	others := s.home.counts.Total.InFlight()
 	if chosen.server == s.home {
 		b.keyed.first.Add(1)
@@ -177,6 +177,6 @@ func (b *Balancer) countKeyed(s *scan, p *plan, chosen *member) {
 	}
 	s.home.hot.Vote(s.slot, others > 0)
 	if s.avoids {
-		s.passKeyErrors(p, chosen)
+		s.passKeyErrors(chosen)
 	}
 }

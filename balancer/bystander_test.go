@@ -50,3 +50,18 @@ func TestAWarmBackupDoesNotSlowTheStartOfAPoolThatIsNewThroughout(t *testing.T) 
 		t.Errorf("got a warmth of %v and %d fallbacks, want 1 and none", status.Servers[0].Warmth, status.Fallbacks["warming"])
 	}
 }
+
+func TestBackupsDoNotKeepAKeyFromReturningToItsServer(t *testing.T) {
+	// The backups are many and heavy, so they fill the start of the key's order over the whole pool.
+	servers, config := equal(100), Config{}
+	for i := 2; i < len(servers); i++ {
+		servers[i].Weight, config.Backups = 1000, append(config.Backups, servers[i].Address)
+	}
+	r := newRig(t, config, servers)
+	home := r.homeOf(keyed(1))
+	r.inTurn(20, time.Second, keyed(1), failingOn(home))
+	r.inTurn(200, time.Second, keyed(1), nil)
+	if got := r.homeOf(keyed(1)); got != home {
+		t.Errorf("the key is on %s, long after %s has healed", got, home)
+	}
+}

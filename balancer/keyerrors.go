@@ -33,7 +33,8 @@ func (s *scan) keyErrors(m *member) *streak.Streak {
 }
 
 // passKeyErrors brings the key's next probe closer at the servers that it has avoided.
-func (s *scan) passKeyErrors(p *plan, chosen *member) {
+func (s *scan) passKeyErrors(chosen *member) {
+	p := s.plan
 	head := p.order.Head(s.slot)
 	for i := head.Next(); i >= 0; i = head.Next() {
 		switch run := s.keyErrors(&p.candidates[i]); {

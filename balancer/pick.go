@@ -134,7 +134,7 @@ func (b *Balancer) claim(p *plan, draw uint64, r *Request, w *waiter, lease *Lea
 			lease.started = s.now()
 		}
 		if s.slot != 0 {
-			b.countKeyed(&s, p, m)
+			b.countKeyed(&s, m)
 			lease.started = s.now()
 		}
 		if len(p.tiers) > 0 {
