@@ -79,7 +79,7 @@ func (c *TransportConfig) validate() error {
 	}
 	err := errors.Join(validateAddresses(c.Servers), c.validateBackups())
 	if c.DNS != nil {
-		err = c.DNS.validate()
+		err = errors.Join(err, c.DNS.validate())
 	}
 	if c.Poll != nil {
 		err = errors.Join(err, c.polling(nil).Validate(), c.Poll.access().Validate())

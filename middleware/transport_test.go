@@ -234,9 +234,17 @@ func TestNewTransportRefusesBadOptions(t *testing.T) {
 		"default class is 1":  {DefaultClass: new(priority.Class(1))},
 		"fuzz is -1":          {Balancer: balancer.Config{Fuzz: -1}},
 		"MaxInFlight":         {Balancer: balancer.Config{QueueLength: 5}},
+		"overflow has no":     {DNS: &middleware.DNS{SRV: "s", Resolver: &records{}}, Balancer: balancer.Config{Overflow: true}},
 	} {
 		if _, err := middleware.NewTransport(config); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
+}
+
+func TestBackupsAndOverflowAreAcceptedWithDNS(t *testing.T) {
+	newTransport(t, middleware.TransportConfig{
+		DNS:      &middleware.DNS{SRV: "s", Resolver: &records{}},
+		Balancer: balancer.Config{Backups: []string{"spare:80"}, Overflow: true, MaxInFlight: 1},
+	})
 }
