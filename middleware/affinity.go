@@ -1,8 +1,8 @@
 package middleware
 
 import (
+	"cmp"
 	"context"
-	"io"
 	"net/http"
 
 	"github.com/dwaylb/dway/balancer"
@@ -25,11 +25,18 @@ func (t *Transport) keyOf(req *http.Request) (balancer.Key, *http.Request) {
 	if key != 0 || !t.promptAffinity || !prompt.Possible(req) {
 		return key, req
 	}
-	key, body := prompt.Peek(req.Context(), req.Body)
+	key, body := t.pool.Prompts.Peek(req.Context(), req.Body)
+	// One reader is enough, since a retry has either an unread body or one from GetBody.
+	defer body.Release()
 	whole := *req
-	whole.Body = struct {
-		io.Reader
-		io.Closer
-	}{body.Open(), body}
+	whole.Body = promptBody{body.Open(), body}
 	return key, &whole
 }
+
+// promptBody closes the caller's body however little of it was sent, as a transport must.
+type promptBody struct {
+	*prompt.Reader
+	whole *prompt.Body
+}
+
+func (b promptBody) Close() error { return cmp.Or(b.Reader.Close(), b.whole.Close()) }

@@ -1,14 +1,20 @@
 package middleware_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"runtime"
+	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
+
+	sdk "go.opentelemetry.io/otel/sdk/metric"
 
 	"github.com/dwaylb/dway/middleware"
 )
@@ -70,6 +76,91 @@ func TestAPromptKeepsItsServerAndSurvivesARetry(t *testing.T) {
 	}
 	if servers[0] == servers[1] {
 		t.Errorf("the conversation stayed on %s, which is dead", servers[0])
+	}
+}
+
+func liveHeap() int {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return int(stats.HeapAlloc)
+}
+
+// postPrompt sends a body that has no GetBody, under a context that never ends.
+func postPrompt(transport http.RoundTripper, body string, declared int) (*http.Response, error) {
+	req := must(http.NewRequestWithContext(context.Background(), http.MethodPost, "http://pool/", io.MultiReader(strings.NewReader(body))))
+	req.ContentLength = int64(declared)
+	return transport.RoundTrip(req)
+}
+
+func TestQueuedPromptsTakeAboutTheirSizeUntilTheyAreSent(t *testing.T) {
+	const requests = 30
+	body := `{"prompt":"` + strings.Repeat("x", 1_100_000) + `"}`
+	for _, declared := range []int{len(body), -1} {
+		synctest.Test(t, func(t *testing.T) {
+			config := fakePool(func(_ http.ResponseWriter, r *http.Request) {
+				if r.Body != nil && must(io.Copy(io.Discard, r.Body)) != int64(len(body)) {
+					t.Error("a body was cut short")
+				}
+			}, "a:1")
+			config.PromptAffinity, config.Balancer.MaxInFlight = true, requests
+			transport := newTransport(t, config)
+			answers := make([]*http.Response, requests)
+			for i := range answers {
+				answers[i] = hold(t, transport)
+			}
+			blockers, before := slices.Clone(answers), liveHeap()
+			var clients sync.WaitGroup
+			for i := range answers {
+				clients.Go(func() { answers[i] = must(postPrompt(transport, body, declared)) })
+			}
+			synctest.Wait()
+			if each := (liveHeap() - before) / requests; each > len(body)*11/10 {
+				t.Errorf("declared as %d, each queued body of %d bytes takes %d", declared, len(body), each)
+			}
+			for _, res := range blockers {
+				text(res)
+			}
+			clients.Wait()
+			if each := (liveHeap() - before) / requests; each > len(body)/10 {
+				t.Errorf("declared as %d, each body takes %d bytes while its answer streams", declared, each)
+			}
+			for _, res := range answers {
+				text(res)
+			}
+		})
+	}
+}
+
+func TestAPromptsMemoryIsGivenBackHoweverItEnds(t *testing.T) {
+	const body = `{"prompt":"Hi"}`
+	for name, c := range map[string]struct {
+		dead     string
+		held     int
+		answered bool
+	}{
+		"answered":     {answered: true},
+		"retried at b": {dead: "a:1", answered: true},
+		"retried at a": {dead: "b:1", answered: true},
+		"never sent":   {dead: "a:1 b:1"},
+		"timed out":    {held: 2},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			config, reader := fakePool(nil, "a:1", "b:1"), sdk.NewManualReader()
+			config.Base, config.PromptAffinity, config.Balancer.MaxInFlight = &echoing{c.dead}, true, 1
+			config.MeterProvider = sdk.NewMeterProvider(sdk.WithReader(reader))
+			transport := newTransport(t, config)
+			for range c.held {
+				hold(t, transport)
+			}
+			res, err := postPrompt(transport, body, -1)
+			if held, ok := collect(t, reader)["dway.prompt.memory pool=default"]; !ok || held != 0 {
+				t.Errorf("%s: %v bytes are held (reported: %v)", name, held, ok)
+			}
+			if answered := err == nil && strings.HasSuffix(text(res), body); answered != c.answered {
+				t.Errorf("%s: answered: %v, with the error %v", name, answered, err)
+			}
+		})
 	}
 }
 

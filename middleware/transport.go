@@ -71,7 +71,7 @@ func (t *Transport) configure(config *TransportConfig) (err error) {
 		return err
 	}
 	if config.MeterProvider != nil {
-		sources := []telemetry.Source{{Name: t.name, Balancer: t.pool.Balancer, Counters: &t.pool.Counters}}
+		sources := []telemetry.Source{{Name: t.name, Balancer: t.pool.Balancer, Counters: &t.pool.Counters, Prompts: &t.pool.Prompts}}
 		if t.instruments, err = telemetry.Register(config.MeterProvider, func() []telemetry.Source { return sources }); err != nil {
 			return err
 		}

@@ -1,12 +1,15 @@
 package e2e
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
+
+	pools "github.com/dwaylb/dway/caddymodule/internal/proxy"
 )
 
 func conversation(topic, turns int) string {
@@ -93,4 +96,73 @@ func TestAPromptKeepsItsTrailers(t *testing.T) {
 	req := must(http.NewRequestWithContext(t.Context(), http.MethodPost, p.url, io.MultiReader(strings.NewReader(conversation(1, 1)))))
 	req.Trailer = http.Header{"Checksum": {"abc"}}
 	equal(t, "the trailer at the server", p.do(req).body, "abc")
+}
+
+// sendPrompt posts a body of declared length.
+func (p *proxy) sendPrompt(path, body string) *pending {
+	ctx, leave := context.WithCancel(p.t.Context())
+	sent := &pending{t: p.t, done: make(chan reply, 1), leave: leave}
+	req := must(http.NewRequestWithContext(ctx, http.MethodPost, p.url+path, strings.NewReader(body)))
+	go func() { sent.done <- p.do(req) }()
+	return sent
+}
+
+func (p *proxy) promptMemory() float64 { return p.scrape(p.Admin).sum("dway_prompt_memory_bytes") }
+
+func TestPromptsBeyondThePoolsMemoryGoOnWithoutAKey(t *testing.T) {
+	f, body := newFleet(t, 1), conversation(1, 1)
+	config := dway(f, "affinity prompt; max_in_flight 1; queue 4")
+	p := start(t, config)
+	pools.Running()[0].Prompts.Limit = int64(2 * len(body))
+	blocker := p.occupy(f, 1, "/hold")[0]
+	var waiters []*pending
+	for i := range 4 {
+		waiters = append(waiters, p.sendPrompt("/", body))
+		p.awaitWaiting(i + 1)
+		p.reload(config)
+	}
+	p.sendPrompt("/", body).want(http.StatusServiceUnavailable)
+	between(t, "bytes held", int(p.promptMemory()), len(body), 2*len(body))
+	equal(t, "requests without a key", p.scrape(p.Admin).sum("dway_prompt_skips_total"), 4)
+
+	waiters[3].leave()
+	p.awaitWaiting(3)
+	blocker.finish()
+	for _, sent := range waiters[:3] {
+		equal(t, "the body came whole", sent.want(http.StatusOK).body == "ok"+body, true)
+	}
+	await(t, "bytes held", 0, p.promptMemory)
+	p.post(body)
+	equal(t, "requests with a key", p.pool().Affinity.First, 2)
+}
+
+func TestAPromptBeyondThePoolsMemoryIsRetriedLikeAnyBody(t *testing.T) {
+	body := conversation(1, 1)
+	t.Run("after a wait and a failed dial", func(t *testing.T) {
+		f := newFleet(t, 1)
+		p := start(t, dway(f, "affinity prompt; max_in_flight 1", "lb_try_duration 30s", "lb_try_interval 5ms", "transport http {\nkeepalive off\n}"))
+		pools.Running()[0].Prompts.Limit = 1
+		blocker := p.sendPrompt("/hold", body)
+		f.next()
+		sent := p.sendPrompt("/", body)
+		p.awaitWaiting(1)
+		f.all[0].stop()
+		blocker.want(http.StatusBadGateway)
+		await(t, "tried again", true, func() bool { return p.upstream(f.all[0]).Picks > 2 })
+		f.all[0].start()
+		equal(t, "the body came whole", sent.want(http.StatusOK).body == "ok"+body, true)
+	})
+	t.Run("from Caddy's buffer", func(t *testing.T) {
+		f := newFleet(t, 1)
+		p := start(t, dway(f, "affinity prompt", "lb_retries 1", "request_buffers 1MB", "lb_retry_match {\nexpression `{rp.status_code} == 503`\n}"))
+		pools.Running()[0].Prompts.Limit = 1
+		sent := p.sendPrompt("/hold", body)
+		first := f.next()
+		f.all[0].status.Store(http.StatusServiceUnavailable)
+		first.finish()
+		second := f.next()
+		f.all[0].status.Store(0)
+		second.finish()
+		equal(t, "the body came whole", sent.want(http.StatusOK).body == "ok"+body, true)
+	})
 }

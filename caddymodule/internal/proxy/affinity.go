@@ -1,6 +1,8 @@
 package proxy
 
 import (
+	"io"
+
 	"github.com/caddyserver/caddy/v2"
 
 	"github.com/dwaylb/dway/balancer"
@@ -15,16 +17,46 @@ const AffinityPrompt = "prompt"
 func (s *selection) prepareKey() {
 	switch source := s.handler.Affinity; {
 	case s.keyed:
+		s.rewindBody()
 	case source != AffinityPrompt:
 		s.key = keyIn(source, s)
 	case prompt.Possible(s.request):
-		s.trailers = detachTrailers(s.request)
-		s.key, s.body = prompt.Peek(s.request.Context(), s.request.Body)
+		s.readPrompt()
 	}
-	if s.keyed = true; s.body != nil {
-		s.request.Body = trailingBody{s.body.Open(), s.trailers, s.request.Trailer}
+	s.keyed = true
+}
+
+func (s *selection) readPrompt() {
+	_, buffered := s.request.Body.(io.WriterTo)
+	s.trailers = detachTrailers(s.request)
+	s.key, s.body = s.pool.Prompts.Peek(s.request.Context(), s.request.Body)
+	s.openBody()
+	// With request_buffers, reverse_proxy gives each later try the whole body by itself.
+	if buffered && s.handler.transport != nil {
+		s.body.Release()
+		s.body = nil
 	}
 }
+
+// rewindBody leaves the body alone if the queue has read on past the head, and so has the only whole copy.
+func (s *selection) rewindBody() {
+	if _, ours := s.request.Body.(promptBody); s.body != nil && (ours || s.body.InMemory()) {
+		s.openBody()
+	}
+}
+
+func (s *selection) openBody() {
+	reader := s.body.Open()
+	s.request.Body = promptBody{trailingBody{reader, s.trailers, s.request.Trailer}, reader}
+}
+
+// promptBody lets the queue see that a body needs no second reading ahead.
+type promptBody struct {
+	trailingBody
+	reader *prompt.Reader
+}
+
+func (b promptBody) InMemory() bool { return b.reader.InMemory() }
 
 // keyIn fills in placeholders. If all of them are empty there is no key, whatever text is
 // around them.

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/live/prompt"
 	"github.com/dwaylb/dway/internal/live/queued"
 	"github.com/dwaylb/dway/internal/observe/telemetry"
 	"github.com/dwaylb/dway/priority"
@@ -22,6 +23,8 @@ import (
 type Pool struct {
 	Balancer *balancer.Balancer
 	Counters telemetry.Counters
+	// Prompts reads bodies for their affinity keys, within one bound for the whole pool.
+	Prompts prompt.Budget
 
 	settings atomic.Pointer[Settings]
 	// serversRank is set once a server has reported by class, and so shown that it
@@ -36,7 +39,7 @@ func (p *Pool) Configure(settings Settings) { p.settings.Store(&settings) }
 
 // Source returns the pool as its metrics read it.
 func (p *Pool) Source() telemetry.Source {
-	return telemetry.Source{Name: p.settings.Load().Name, Balancer: p.Balancer, Counters: &p.Counters}
+	return telemetry.Source{Name: p.settings.Load().Name, Balancer: p.Balancer, Counters: &p.Counters, Prompts: &p.Prompts}
 }
 
 // Acquire leases a server for a request, waiting for a slot if it must, with the

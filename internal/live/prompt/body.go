@@ -3,15 +3,12 @@ package prompt
 import (
 	"bytes"
 	"context"
-	"errors"
 	"io"
 	"net/http"
-	"slices"
+	"runtime"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
-	"unsafe"
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/safe"
@@ -24,11 +21,10 @@ const (
 	// A server cannot start on half a prompt, so waiting for the rest costs nothing. These
 	// bounds are for clients that wait for an answer before they send more.
 	longestPause, longestWait = 500 * time.Millisecond, 5 * time.Second
-	// The buffer grows with what has arrived, and not with the length that a client declares.
-	firstBuffer, leastRoom = 4 << 10, 512
+	// Memory is taken a block at a time as the body arrives, whatever length the client declares.
+	// A block is as large as all before it, within these bounds, so little of it stays empty.
+	smallestBlock, largestBlock = 4 << 10, 32 << 10
 )
-
-var errSent = errors.New("the request's body is too large or too slow to be sent a second time")
 
 // Possible reports whether a request's header allows its body to be a prompt. It does not ask
 // for JSON's content type, which curl leaves out.
@@ -40,107 +36,150 @@ func Possible(r *http.Request) bool {
 		!strings.HasSuffix(r.URL.Path, "/embeddings") // They have an input too, but no cache.
 }
 
-// Body is a request's body whose start has been read ahead.
+// Body is a request's body whose start, the head, has been read ahead.
 type Body struct {
-	source io.ReadCloser
-	// done closes when reading ahead has ended. From then on head and err do not change.
+	source      io.Reader
+	closeSource func() error
+	loan        *loan
+	unwatch     func() bool
+	// done closes when reading ahead has ended. From then on size and err do not change.
 	done chan struct{}
-	// owner is the one reader that has gone on past the head.
-	owner atomic.Pointer[reader]
 
-	mu      sync.Mutex
-	head    []byte
-	err     error // that ended the source, or nil if it has more
-	stopped bool
+	mu   sync.Mutex
+	head [][]byte
+	size int   // of the head
+	err  error // that ended the source, or nil if it has more
+	// stopped says that Peek waits no longer, and starved that the budget ran out before that.
+	stopped, starved bool
+	// The head is dropped once the body has been released and no reader is in it.
+	released bool
+	inHead   *Reader // of the latest try, until it has passed the head or been closed
+	// owner is the one reader that has gone on past the head.
+	owner *Reader
 }
 
 // Peek reads the start of a body, and returns its key, or 0. Nothing that the body does is
 // an error here: whoever reads it from [Body.Open] meets the same bytes and the same error.
-func Peek(ctx context.Context, source io.ReadCloser) (balancer.Key, *Body) {
-	b := &Body{source: source, done: make(chan struct{})}
+//
+// A body for which the budget has no room gets no key, since the key of a part may differ from
+// that of the whole. A body counts against the budget until [Body.Release] or the end of ctx.
+func (b *Budget) Peek(ctx context.Context, source io.ReadCloser) (balancer.Key, *Body) {
+	b.used.Store(true)
+	body := &Body{source: source, closeSource: sync.OnceValue(source.Close), loan: &loan{budget: b}, done: make(chan struct{})}
+	body.unwatch = context.AfterFunc(ctx, body.loan.repay)
+	// A foreign transport may drop a reader without closing it, under a context that never ends.
+	runtime.AddCleanup(body, (*loan).repay, body.loan)
+
 	// A read cannot be given up without harm to the connection, so another goroutine makes it.
 	pause := time.NewTimer(longestPause)
 	defer pause.Stop()
-	go b.readAhead(pause, time.Now().Add(longestWait))
+	go body.readAhead(pause, time.Now().Add(longestWait))
 	select {
-	case <-b.done:
+	case <-body.done:
 	case <-pause.C:
 	case <-ctx.Done():
 	}
+	text, starved := body.stop()
+	if starved {
+		b.skipped.Add(1)
+	}
+	return keyOf(text), body
+}
+
+// stop ends the reading ahead, and returns a copy of the head unless the budget has cut it short.
+func (b *Body) stop() (text string, starved bool) {
 	b.mu.Lock()
-	head := b.head
-	b.stopped = true
-	b.mu.Unlock()
-	// Bytes are only ever added to the head, so it can pass for a string without a copy.
-	return keyOf(unsafe.String(unsafe.SliceData(head), len(head))), b //nolint:gosec // as above
+	defer b.mu.Unlock()
+	if b.stopped = true; b.starved {
+		return "", true
+	}
+	var whole strings.Builder
+	whole.Grow(b.size)
+	for _, block := range b.head {
+		whole.Write(block)
+	}
+	return whole.String(), false
 }
 
 func (b *Body) readAhead(pause *time.Timer, deadline time.Time) {
 	defer close(b.done)
-	defer safe.Recover("reading a prompt", &b.err)
-	head := make([]byte, 0, firstBuffer)
-	for more := true; more; {
-		if cap(head)-len(head) < leastRoom {
-			head = slices.Grow(head, min(3*len(head), maxBytes-len(head)))
-		}
-		n, err := b.source.Read(head[len(head):min(cap(head), maxBytes)])
-		head = head[:len(head)+n]
+	var err error
+	defer func() {
 		b.mu.Lock()
-		b.head, b.err = head, err
-		if more = err == nil && !b.stopped && len(head) < maxBytes && mayBeObject(head); more {
-			pause.Reset(min(longestPause, time.Until(deadline)))
+		defer b.mu.Unlock()
+		b.err = err
+	}()
+	defer safe.Recover("reading a prompt", &err)
+	for err == nil {
+		room := b.room()
+		if len(room) == 0 {
+			return
 		}
-		b.mu.Unlock()
+		var n int
+		n, err = b.source.Read(room)
+		b.add(n)
+		pause.Reset(min(longestPause, time.Until(deadline)))
 	}
 }
 
-func mayBeObject(start []byte) bool {
-	start = bytes.TrimLeft(start[:min(len(start), firstBuffer)], " \t\r\n")
-	return len(start) == 0 || start[0] == '{'
+// room returns the place for the next bytes, or nil if no more are to be read ahead.
+func (b *Body) room() []byte {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.stopped || b.size >= maxBytes {
+		return nil
+	}
+	if len(b.head) > 0 {
+		if start := bytes.TrimLeft(b.head[0], " \t\r\n"); len(start) > 0 && start[0] != '{' {
+			return nil
+		}
+		if last := b.head[len(b.head)-1]; len(last) < cap(last) {
+			return last[len(last):cap(last)]
+		}
+	}
+	size := min(max(b.size, smallestBlock), largestBlock)
+	if b.starved = !b.loan.extend(size); b.starved {
+		return nil
+	}
+	block := make([]byte, size)
+	b.head = append(b.head, block[:0])
+	return block
 }
 
-// Open returns the body from its first byte, for one try. A body that was read ahead to its
-// end can be sent any number of times, and another until some try has read past the head.
-// Closing the result closes the source only if that try has done so.
-func (b *Body) Open() io.ReadCloser { return &reader{body: b} }
-
-// Close closes the source.
-func (b *Body) Close() error { return b.source.Close() }
-
-type reader struct {
-	body   *Body
-	offset int
+// add makes bytes that were read into the room a part of the head.
+func (b *Body) add(n int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if len(b.head) > 0 { // The request may have ended during the read.
+		last := &b.head[len(b.head)-1]
+		*last, b.size = (*last)[:len(*last)+n], b.size+n
+	}
 }
 
-func (r *reader) Read(p []byte) (int, error) {
-	b := r.body
-	if n := r.readHead(p); n > 0 || len(p) == 0 {
-		return n, nil
-	}
-	<-b.done // The last read ahead may still be waiting for the client.
-	if n := r.readHead(p); n > 0 {
-		return n, nil
-	}
-	if b.err != nil {
-		return 0, b.err
-	}
-	if b.owner.CompareAndSwap(nil, r); b.owner.Load() != r {
-		return 0, errSent
-	}
-	return b.source.Read(p)
+// InMemory reports whether the source has been read to its end.
+func (b *Body) InMemory() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.err != nil
 }
 
-func (r *reader) readHead(p []byte) int {
-	r.body.mu.Lock()
-	defer r.body.mu.Unlock()
-	n := copy(p, r.body.head[r.offset:])
-	r.offset += n
-	return n
+// Release says that no further try will be opened. The memory is given back as soon as the
+// latest try has sent the head or been closed. Further calls do nothing.
+func (b *Body) Release() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.released = true
+	b.dropIfUnused()
 }
 
-func (r *reader) Close() error {
-	if r.body.owner.Load() == r {
-		return r.body.Close()
+// dropIfUnused is for a caller that holds the lock.
+func (b *Body) dropIfUnused() {
+	if b.released && b.inHead == nil {
+		b.head = nil
+		b.unwatch()
+		b.loan.repay()
 	}
-	return nil
 }
+
+// Close closes the source, once.
+func (b *Body) Close() error { return b.closeSource() }

@@ -21,7 +21,7 @@ func FuzzPeek(f *testing.F) {
 	}
 	f.Add([]byte("\x1f\x8b\x08"))
 	f.Fuzz(func(t *testing.T, sent []byte) {
-		_, body := Peek(t.Context(), io.NopCloser(iotest.HalfReader(bytes.NewReader(sent))))
+		_, body := new(Budget).Peek(t.Context(), io.NopCloser(iotest.HalfReader(bytes.NewReader(sent))))
 		if got, err := io.ReadAll(body.Open()); err != nil || !bytes.Equal(got, sent) {
 			t.Errorf("got %q and %v", got, err)
 		}
@@ -32,7 +32,7 @@ func TestOnlyTheStartOfALargeBodyIsReadAhead(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sent := chat + strings.Repeat("x", 2*maxBytes) + `"}]}`
 		source := strings.NewReader(sent)
-		key, body := Peek(t.Context(), io.NopCloser(source))
+		key, body := new(Budget).Peek(t.Context(), io.NopCloser(source))
 		if read := len(sent) - source.Len(); key != keyOf(chat+`"}]}`) || read != maxBytes {
 			t.Errorf("the key is %d, after %d bytes", key, read)
 		}
@@ -59,7 +59,7 @@ func TestASlowBodyIsPassedOnAsItComes(t *testing.T) {
 				client.Close()
 			}()
 			start := time.Now()
-			key, body := Peek(t.Context(), source)
+			key, body := new(Budget).Peek(t.Context(), source)
 			if waited := time.Since(start); key == 0 || waited != want {
 				t.Errorf("the key is %d, after %v", key, waited)
 			}
@@ -71,7 +71,7 @@ func TestASlowBodyIsPassedOnAsItComes(t *testing.T) {
 }
 
 func TestABodysErrorComesAfterItsBytes(t *testing.T) {
-	_, body := Peek(t.Context(), io.NopCloser(io.MultiReader(strings.NewReader(chat), iotest.ErrReader(io.ErrUnexpectedEOF))))
+	_, body := new(Budget).Peek(t.Context(), io.NopCloser(io.MultiReader(strings.NewReader(chat), iotest.ErrReader(io.ErrUnexpectedEOF))))
 	if got, err := io.ReadAll(body.Open()); string(got) != chat || !errors.Is(err, io.ErrUnexpectedEOF) {
 		t.Errorf("got %q and %v", got, err)
 	}

@@ -29,9 +29,13 @@ func Deadline(header http.Header) time.Time {
 // A body of unknown or great length is left alone, as is one that the client sends only when
 // asked. The queue then learns of such clients from those that it admits.
 func Body(r *http.Request, body io.ReadCloser) io.ReadCloser {
-	switch body.(type) {
+	switch known := body.(type) {
 	case nil, *readAhead, io.WriterTo: // The last is in memory already.
 		return body
+	case interface{ InMemory() bool }: // It has been read for its affinity key.
+		if known.InMemory() {
+			return body
+		}
 	}
 	if r.ProtoMajor != 1 || r.GetBody != nil || r.ContentLength <= 0 || r.ContentLength > maxReadAhead ||
 		len(r.Header["Expect"]) > 0 || r.Context().Value(http.ServerContextKey) == nil {

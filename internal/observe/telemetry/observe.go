@@ -11,7 +11,7 @@ import (
 
 // observables are the instruments that are read at collection.
 type observables struct {
-	keyed, tier                                   metric.Int64Observable
+	keyed, tier, promptMemory, promptSkips        metric.Int64Observable
 	picks, failures, sheds, fallbacks, rejections metric.Int64Observable
 	inFlight, queued, weight, available, choices  metric.Int64Observable
 	limit                                         metric.Int64Observable
@@ -44,6 +44,9 @@ func (f *factory) observables() *observables {
 		choices:    f.gauge("dway.pool.choices", "{upstream}", "Upstreams that a pick compares."),
 		preference: f.floatGauge("dway.pool.preference", "1", "The share of picks that prefer the idle upstream that has answered soonest."),
 		imbalance:  f.floatGauge("dway.pool.imbalance", "1", "The busiest upstream's depth over the mean, for their weights. 1 is even."),
+
+		promptMemory: f.level("dway.prompt.memory", "By", "Memory that holds the bodies which were read for their affinity keys."),
+		promptSkips:  f.counter("dway.prompt.skips", "{request}", "Requests that got no affinity key, because the pool's memory for prompts was full."),
 	}
 }
 
@@ -54,6 +57,10 @@ func (m *observables) observe(o metric.Observer, source Source) {
 	if keyed := status.Affinity; keyed.First+keyed.Other > 0 {
 		o.ObserveInt64(m.keyed, int64(keyed.First), labels(pool, attribute.String("choice", "first")))
 		o.ObserveInt64(m.keyed, int64(keyed.Other), labels(pool, attribute.String("choice", "other")))
+	}
+	if source.Prompts.Used() {
+		o.ObserveInt64(m.promptMemory, source.Prompts.Held(), labels(pool))
+		o.ObserveInt64(m.promptSkips, int64(source.Prompts.Skipped()), labels(pool))
 	}
 	m.fleet.observe(o, pool, status.Fleet)
 	for reason, count := range status.Fallbacks {

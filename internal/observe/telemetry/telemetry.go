@@ -16,6 +16,7 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/live/prompt"
 	"github.com/dwaylb/dway/internal/safe"
 	"github.com/dwaylb/dway/priority"
 )
@@ -36,7 +37,8 @@ var waitBounds = []float64{0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0
 type Source struct {
 	Name     string
 	Balancer *balancer.Balancer
-	Counters *Counters // may be nil
+	Counters *Counters      // may be nil
+	Prompts  *prompt.Budget // may be nil
 	// Omitted is the upstreams that get no series of their own. It may be nil.
 	Omitted map[string]bool
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"math/rand/v2"
 	"os"
@@ -22,6 +23,7 @@ import (
 	"go.opentelemetry.io/otel/sdk/trace/tracetest"
 
 	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/live/prompt"
 	"github.com/dwaylb/dway/internal/observe/telemetry"
 	"github.com/dwaylb/dway/internal/share"
 	"github.com/dwaylb/dway/priority"
@@ -108,7 +110,9 @@ func busyPool(t *testing.T) (*balancer.Balancer, *prometheus.Registry, *telemetr
 	enqueue(0)
 	counters := new(telemetry.Counters)
 	counters.RejectReport("malformed")
-	registry, instruments := export(telemetry.Source{Name: "p", Balancer: pool, Counters: counters})
+	prompts := &prompt.Budget{Limit: 1}
+	prompts.Peek(t.Context(), io.NopCloser(strings.NewReader(`{"prompt":"Hi"}`)))
+	registry, instruments := export(telemetry.Source{Name: "p", Balancer: pool, Counters: counters, Prompts: prompts})
 	instruments.RecordWait(t.Context(), "p", 1, 250*time.Millisecond)
 	return pool, registry, instruments
 }
@@ -132,6 +136,8 @@ func TestValues(t *testing.T) {
 		"dway_upstream_warmth_ratio p a":           1,
 		"dway_pool_affinity_total first p":         1,
 		"dway_pool_affinity_total other p":         0,
+		"dway_prompt_memory_bytes p":               0,
+		"dway_prompt_skips_total p":                1,
 		"dway_upstream_tier p b":                   1,
 		"dway_upstream_weight p a":                 1,
 		"dway_upstream_available p a":              1,
