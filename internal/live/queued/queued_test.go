@@ -5,11 +5,13 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"runtime"
 	"strings"
 	"testing"
 	"testing/iotest"
 	"testing/synctest"
 
+	"github.com/dwaylb/dway/internal/live/prompt"
 	"github.com/dwaylb/dway/internal/live/queued"
 )
 
@@ -67,6 +69,55 @@ func TestOtherBodiesAreLeftAlone(t *testing.T) {
 	} {
 		if original := new(source); queued.Body(r, original) != io.ReadCloser(original) {
 			t.Errorf("%s: the body was replaced", name)
+		}
+	}
+}
+
+func liveHeap() int {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return int(stats.HeapAlloc)
+}
+
+func TestMemoryFollowsWhatHasArrivedAndIsUnread(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const requests, length = 100, 100_000
+		text, before := make([]byte, length), liveHeap()
+		expect := func(when string, most int) {
+			synctest.Wait()
+			if each := (liveHeap() - before) / requests; each > most {
+				t.Errorf("%s, each body holds %d bytes: want %d at most", when, each, most)
+			}
+		}
+		clients := map[io.ReadCloser]*io.PipeWriter{}
+		for range requests {
+			reader, writer := io.Pipe()
+			clients[queued.Body(incoming(length), reader)] = writer
+		}
+		expect("with nothing sent", length/10)
+		for _, client := range clients {
+			_, _ = client.Write(text)
+			client.Close()
+		}
+		expect("with everything sent", length*12/10)
+		for body := range clients {
+			if n, err := io.Copy(io.Discard, body); n != length || err != nil {
+				t.Errorf("got %d bytes, and %v", n, err)
+			}
+		}
+		expect("with everything passed on", length/10)
+		runtime.KeepAlive(clients)
+		runtime.KeepAlive(text)
+	})
+}
+
+func TestAPromptIsReadAgainOnlyIfItsEndIsUnread(t *testing.T) {
+	for text, wantAgain := range map[string]bool{`{"prompt":"Hi"}`: false, "not JSON": true} {
+		_, peeked := new(prompt.Budget).Peek(t.Context(), io.NopCloser(strings.NewReader(text)))
+		original := peeked.Open()
+		if again := queued.Body(incoming(int64(len(text))), original) != io.ReadCloser(original); again != wantAgain {
+			t.Errorf("%s: read again: %v", text, again)
 		}
 	}
 }

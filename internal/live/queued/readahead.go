@@ -7,6 +7,9 @@ import (
 	"github.com/dwaylb/dway/internal/safe"
 )
 
+// firstBuffer is all that a declared length reserves. The buffer doubles as the body arrives.
+const firstBuffer = 4 << 10
+
 // readAhead is a body that a goroutine reads into memory. Its reader gets each part as soon
 // as it has come.
 type readAhead struct {
@@ -21,27 +24,35 @@ type readAhead struct {
 }
 
 func startReadAhead(source io.ReadCloser, length int) *readAhead {
-	// The spare byte lets the last read find the end.
-	buffer := make([]byte, length+1)
-	b := &readAhead{source: source, unread: buffer[:0]}
+	b := &readAhead{source: source}
 	b.arrived.L = &b.mu
-	go b.fill(buffer)
+	go b.fill(length + 1) // The spare byte lets the last read find the end.
 	return b
 }
 
-func (b *readAhead) fill(room []byte) {
+func (b *readAhead) fill(most int) {
 	var err error
 	defer func() { b.finish(err) }()
 	defer safe.Recover("the reading of a queued request's body", &err)
-	for err == nil && len(room) > 0 {
+	for read := 0; err == nil && read < most; {
 		var n int
-		n, err = b.source.Read(room)
-		room = room[n:]
+		n, err = b.source.Read(b.room(min(max(read, firstBuffer), most-read)))
+		read += n
 		b.mu.Lock()
 		b.unread = b.unread[:len(b.unread)+n]
 		b.mu.Unlock()
 		b.arrived.Broadcast()
 	}
+}
+
+// room returns the free end of the buffer, which first grows by a step if it is full.
+func (b *readAhead) room(step int) []byte {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if len(b.unread) == cap(b.unread) {
+		b.unread = append(make([]byte, 0, len(b.unread)+step), b.unread...)
+	}
+	return b.unread[len(b.unread):cap(b.unread)]
 }
 
 func (b *readAhead) finish(err error) {
@@ -62,6 +73,9 @@ func (b *readAhead) Read(p []byte) (int, error) {
 	n, err := copy(p, b.unread), b.err
 	b.unread = b.unread[n:]
 	drained := b.done && len(b.unread) == 0
+	if drained {
+		b.unread = nil // Even an empty slice would keep the buffer for as long as the answer takes.
+	}
 	b.mu.Unlock()
 	switch {
 	case !drained:
