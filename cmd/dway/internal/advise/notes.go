@@ -11,6 +11,10 @@ import (
 // fewRequests leaves only 10 beyond p99.
 const fewRequests = 1000
 
+// autoLimitWarning goes with every advice or offer of max_in_flight auto.
+const autoLimitWarning = "Do not use max_in_flight auto if some requests cost far more than others: it can then set the limit far too low, " +
+	"and delay or refuse requests that the servers could carry. Give a number instead, as docs/overload.md#when-to-give-a-number explains."
+
 // evidence says what the figures rest on.
 func (a *Advice) evidence() string {
 	text := fmt.Sprintf("The search tried %s on %d seeds. These figures come from %d others",
@@ -33,6 +37,7 @@ func (a *Advice) conditions() (notes []string) {
 	if offer := a.tradeOff(); offer != "" {
 		notes = append(notes, offer)
 	}
+	addIf(a.Options.AutoLimit, autoLimitWarning)
 	addIf(a.Options.MaxInFlight > 0,
 		"max_in_flight rests on --workers %d, --balancers %d and --round-trip %v. It would leave servers idle if they can work on more at once, or if the round trip is much longer.",
 		max(s.Pool.Workers, 1), max(s.Balancers, 1), s.Network.RoundTrip)

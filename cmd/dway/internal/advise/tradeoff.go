@@ -32,6 +32,10 @@ func (a *Advice) tradeOff() string {
 	}
 	limit := whatif.Options.Named("max_in_flight").Format(replay.Config{Options: offer.options})
 	goal, mean := newGain("p99", class, offer.p99Of(class), chosen), newGain("mean", -1, offer.mean, a.chosen.mean)
-	return fmt.Sprintf("In the search, max_in_flight %s lowered the %s by a further %s. It is not advised, since it raised the mean of all requests by %s. "+
+	text := fmt.Sprintf("In the search, max_in_flight %s lowered the %s by a further %s. It is not advised, since it raised the mean of all requests by %s. "+
 		"If that is worth it to you, ask again with --max-in-flight %[1]s.", limit, goal.label(), percent(goal.share), percent(-mean.share))
+	if offer.options.AutoLimit {
+		text += " " + autoLimitWarning
+	}
+	return text
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/cmd/dway/internal/whatif"
 )
 
 func TestTheCheapestLargeGainIsOfferedAsATradeOff(t *testing.T) {
@@ -21,5 +22,21 @@ func TestTheCheapestLargeGainIsOfferedAsATradeOff(t *testing.T) {
 	}
 	if a.tried = []*trial{defaults, slight, lossy}; a.tradeOff() != "" {
 		t.Errorf("for a slight gain and a loss of requests, got %q", a.tradeOff())
+	}
+}
+
+func TestTheAutomaticLimitComesWithAWarning(t *testing.T) {
+	for _, limit := range []balancer.Config{{AutoLimit: true}, {MaxInFlight: 2}} {
+		defaults := &trial{mean: series{1, 1, 1}, p99: series{10, 10, 10}}
+		limited := &trial{options: limit, mean: series{2, 2, 2}, p99: series{1, 1, 1}}
+		question := Question{Scenario: generate(whatif.Spec{Servers: 2})}
+		for how, a := range map[string]*Advice{
+			"advised": {Question: question, Options: limit},
+			"offered": {Question: question, tried: []*trial{defaults, limited}, chosen: defaults},
+		} {
+			if warned := strings.Contains(strings.Join(a.conditions(), " "), "overload.md#when-to-give-a-number"); warned != limit.AutoLimit {
+				t.Errorf("%s with AutoLimit %v: warned: %v", how, limit.AutoLimit, warned)
+			}
+		}
 	}
 }
