@@ -55,7 +55,7 @@ func (f *adviseFlags) advise(cmd *cobra.Command, paths []string) error {
 	if err := f.options.check(); err != nil {
 		return err
 	}
-	if err := f.run.check(); err != nil {
+	if err := f.run.check(cmd, paths); err != nil {
 		return err
 	}
 	scenario, release, err := f.scenario.open(cmd, paths, f.run.seed)
@@ -77,5 +77,5 @@ func (f *adviseFlags) advise(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	return f.run.write(cmd, advice.Write, advice.WriteHTML)
+	return f.run.write(cmd, nil, advice.Write, advice.WriteHTML)
 }

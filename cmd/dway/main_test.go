@@ -2,10 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
-	"io"
-	"os"
-	"path/filepath"
 	"runtime/debug"
 	"strings"
 	"testing"
@@ -51,22 +47,5 @@ func TestCaddyIsNotLinked(t *testing.T) {
 		if strings.Contains(module.Path, "caddyserver") {
 			t.Errorf("%s is linked", module.Path)
 		}
-	}
-}
-
-func TestAFailedReportLosesNothing(t *testing.T) {
-	dir := t.TempDir()
-	old, fresh := filepath.Join(dir, "old.html"), filepath.Join(dir, "new.html")
-	if err := errors.Join(os.WriteFile(old, []byte("kept"), 0o600), checkWritable(old), checkWritable(fresh)); err != nil {
-		t.Fatal(err)
-	}
-	if err := writeFile(old, func(io.Writer) error { return io.ErrShortWrite }); !errors.Is(err, io.ErrShortWrite) {
-		t.Errorf("got %v", err)
-	}
-	if content, _ := os.ReadFile(old); string(content) != "kept" {
-		t.Errorf("the old report now holds %q", content)
-	}
-	if _, err := os.Stat(fresh); err == nil {
-		t.Error("checking left an empty file behind")
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/dwaylb/dway/cmd/dway/internal/paper/jump"
 	"github.com/dwaylb/dway/cmd/dway/internal/paper/study"
 	"github.com/dwaylb/dway/cmd/dway/internal/paper/writeup"
+	"github.com/dwaylb/dway/internal/outfile"
 	"github.com/dwaylb/dway/internal/render/htmlpage"
 	"github.com/dwaylb/dway/internal/render/tabular"
 )
@@ -79,15 +80,16 @@ func (f *paperFlags) run(cmd *cobra.Command) error {
 	if err := f.complete(); err != nil {
 		return usageError{err}
 	}
+	var figures []outfile.File
 	if f.figures != "" {
 		if err := os.MkdirAll(f.figures, 0o777); err != nil {
 			return fmt.Errorf("--figures: %w", err)
 		}
-		if err := checkWritable(f.figurePath(study.BaselineFigure)); err != nil {
-			return err
+		for _, name := range writeup.FigureNames() {
+			figures = append(figures, f.figureFile(name))
 		}
 	}
-	if err := f.check(); err != nil {
+	if err := f.check(cmd, nil, figures...); err != nil {
 		return err
 	}
 	for _, caveat := range writeup.Caveats(f.options.Runs, f.options.Jumps) {
@@ -98,7 +100,7 @@ func (f *paperFlags) run(cmd *cobra.Command) error {
 	bar.close()
 	page := writeup.PaperPage(results)
 	tables := func(w io.Writer, _ tabular.Format) error { return f.print(w, results, page) }
-	return errors.Join(err, f.write(cmd, tables, page.WriteHTML), f.writeFigures(results))
+	return errors.Join(err, f.write(cmd, err, tables, page.WriteHTML), f.writeFigures(cmd, err, results))
 }
 
 func (f *paperFlags) print(w io.Writer, results *study.Results, page htmlpage.Page) error {
@@ -114,16 +116,16 @@ func (f *paperFlags) print(w io.Writer, results *study.Results, page htmlpage.Pa
 	return writeup.WriteText(w, slices.Concat(page.Sections[1:], page.Sections[:1]))
 }
 
-func (f *paperFlags) figurePath(name string) string {
-	return filepath.Join(f.figures, "paper-"+name+".svg")
+func (f *paperFlags) figureFile(name string) outfile.File {
+	return outfile.File{Flag: "--figures", Path: filepath.Join(f.figures, "paper-"+name+".svg"), Kind: htmlpage.Image}
 }
 
-func (f *paperFlags) writeFigures(results *study.Results) error {
+func (f *paperFlags) writeFigures(cmd *cobra.Command, runErr error, results *study.Results) error {
 	if f.figures == "" {
 		return nil
 	}
 	for _, figure := range writeup.Figures(results) {
-		if err := writeFile(f.figurePath(figure.Name), func(w io.Writer) error { return htmlpage.WriteSVG(w, figure.Chart) }); err != nil {
+		if err := save(cmd, runErr, f.figureFile(figure.Name), func(w io.Writer) error { return htmlpage.WriteSVG(w, figure.Chart) }); err != nil {
 			return err
 		}
 	}

@@ -4,9 +4,11 @@ import (
 	"encoding/csv"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/dwaylb/dway/cmd/dway/internal/paper/writeup"
 	"github.com/dwaylb/dway/internal/rig/simulation"
 )
 
@@ -32,6 +34,11 @@ func TestPaperWritesEveryCellAndFigure(t *testing.T) {
 	page := strings.ReplaceAll(string(content), `xmlns="http://www.w3.org/2000/svg"`, "")
 	if len(files) != figures || strings.Count(page, "<svg") != figures {
 		t.Errorf("%d files and %d charts, want %d", len(files), strings.Count(page, "<svg"), figures)
+	}
+	for _, file := range files {
+		if name := strings.TrimSuffix(strings.TrimPrefix(filepath.Base(file), "paper-"), ".svg"); !slices.Contains(writeup.FigureNames(), name) {
+			t.Errorf("%s is written, but was not checked before the run", name)
+		}
 	}
 	if strings.Contains(page, "http:") || strings.Contains(page, "https:") || strings.Contains(page, "src=") {
 		t.Error("the page refers to something outside itself")

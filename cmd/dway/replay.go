@@ -50,7 +50,7 @@ func (f *replayFlags) replay(cmd *cobra.Command, paths []string) error {
 	if err := f.policy.check(cmd); err != nil {
 		return err
 	}
-	if err := f.run.check(); err != nil {
+	if err := f.run.check(cmd, paths); err != nil {
 		return err
 	}
 	scenario, release, err := f.scenario.open(cmd, paths, f.run.seed)
@@ -80,5 +80,5 @@ func (f *replayFlags) replay(cmd *cobra.Command, paths []string) error {
 	if len(comparison.Outcomes) == 0 && overloaded != nil {
 		return overloaded
 	}
-	return errors.Join(f.run.write(cmd, comparison.Write, comparison.WriteHTML), overloaded, err)
+	return errors.Join(f.run.write(cmd, err, comparison.Write, comparison.WriteHTML), overloaded, err)
 }

@@ -108,12 +108,12 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return usageError{err}
 	}
-	if err := f.check(); err != nil {
+	if err := f.check(cmd, nil); err != nil {
 		return err
 	}
 	f.warnOf(cmd, models[0])
 	result, err := f.simulate(cmd, models)
-	return errors.Join(err, f.write(cmd, result.Write, result.Page().WriteHTML))
+	return errors.Join(err, f.write(cmd, err, result.Write, result.Page().WriteHTML))
 }
 
 func (f *simulateFlags) simulate(cmd *cobra.Command, models []jump.Model) (writeup.Simulation, error) {

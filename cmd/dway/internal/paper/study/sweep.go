@@ -17,6 +17,9 @@ var (
 	sweepLags    = []int64{0, 500, 1000, 2000, 3000, 4000, 6000, 8000, HerdLag}
 )
 
+// SweepLoads returns the loads at which d is set against lag.
+func SweepLoads() []float64 { return slices.Clone(sweepLoads) }
+
 // A point is the average over the second half of one run a sixth of the usual
 // length. That is 500 mean service times, after as many to settle.
 const (

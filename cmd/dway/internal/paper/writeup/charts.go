@@ -18,39 +18,62 @@ type Figure struct {
 	Name, Table string
 }
 
+var timelineFigures = []struct {
+	table, name, title, caption string
+	draw                        func(string, []jump.Timeline) htmlpage.Lines
+}{
+	{study.Baseline, study.BaselineFigure, "Baseline over time", "One run for each d, from empty servers.", byChoices},
+	{study.Bursts, study.OneBurstFigure, "One burst", "For 2% of the run, arrivals are 1.2 times the load.", byChoices},
+	{study.Bursts, study.FourBurstsFigure, "Four bursts", "The tables inspect the servers just before each burst after the first.", byChoices},
+	{study.Noise, study.SawtoothFigure, "One server at d = 4 and lag 10,000", "While it looks empty it draws a herd. Then it looks full, gets nothing and drains.", sawtooth},
+	{study.Together, study.TogetherFigure, "All together, no lag", "d = 4, four bursts, mine_then_total. The lowest class absorbs the bursts.", byClass},
+	{study.Together, study.TogetherLagFigure, "All together, lag 2,000", "Lag lifts every class.", byClass},
+}
+
+var tailFigures = []struct{ name, table, title, caption string }{
+	{"tail-baseline", study.Baseline, "Baseline tail", "Dots are simulated, and lines computed."},
+	{"tail-classes", study.Priorities, "Each class under independent, d = 2", "The formula is exact for P0, and too low for the classes below it."},
+	{"tail-fuzz", study.FuzzTheory, "Tail with fuzz, d = 2", "Lines are the theorem as stated, which is an approximation."},
+}
+
+const independentFigure = "independent"
+
+func lagFigure(load float64) string { return fmt.Sprintf("lag-%.0f", 100*load) }
+
+// FigureNames returns the name of every figure that [Figures] can return.
+func FigureNames() []string {
+	names := []string{independentFigure}
+	for _, load := range study.SweepLoads() {
+		names = append(names, lagFigure(load))
+	}
+	for _, f := range timelineFigures {
+		names = append(names, f.name)
+	}
+	for _, f := range tailFigures {
+		names = append(names, f.name)
+	}
+	return names
+}
+
 // Figures returns every chart that the results have data for.
 func Figures(r *study.Results) (figures []Figure) {
 	add := func(table, name, caption string, chart htmlpage.Chart) {
 		figures = append(figures, Figure{htmlpage.Figure{Chart: chart, Caption: caption}, name, table})
 	}
-	for _, f := range []struct {
-		table, name, title, caption string
-		draw                        func(string, []jump.Timeline) htmlpage.Lines
-	}{
-		{study.Baseline, study.BaselineFigure, "Baseline over time", "One run for each d, from empty servers.", byChoices},
-		{study.Bursts, study.OneBurstFigure, "One burst", "For 2% of the run, arrivals are 1.2 times the load.", byChoices},
-		{study.Bursts, study.FourBurstsFigure, "Four bursts", "The tables inspect the servers just before each burst after the first.", byChoices},
-		{study.Noise, study.SawtoothFigure, "One server at d = 4 and lag 10,000", "While it looks empty it draws a herd. Then it looks full, gets nothing and drains.", sawtooth},
-		{study.Together, study.TogetherFigure, "All together, no lag", "d = 4, four bursts, mine_then_total. The lowest class absorbs the bursts.", byClass},
-		{study.Together, study.TogetherLagFigure, "All together, lag 2,000", "Lag lifts every class.", byClass},
-	} {
+	for _, f := range timelineFigures {
 		if runs := r.Figures[f.name]; len(runs) > 0 {
 			add(f.table, f.name, f.caption, f.draw(fmt.Sprintf("%s, load %v", f.title, runs[0].Model.Load), runs))
 		}
 	}
 	for _, sweep := range r.Crossovers {
 		if sweep.D == 2 {
-			add(study.Crossovers, fmt.Sprintf("lag-%.0f", 100*sweep.Load), "", againstLag(r.Crossovers, sweep.Load))
+			add(study.Crossovers, lagFigure(sweep.Load), "", againstLag(r.Crossovers, sweep.Load))
 		}
 	}
 	if chart, ok := independentChart(r.Cells()); ok {
-		add(study.Priorities, "independent", "The paper's column follows total, and not the strategy that its text defines.", chart)
+		add(study.Priorities, independentFigure, "The paper's column follows total, and not the strategy that its text defines.", chart)
 	}
-	for _, f := range []struct{ name, table, title, caption string }{
-		{"tail-baseline", study.Baseline, "Baseline tail", "Dots are simulated, and lines computed."},
-		{"tail-classes", study.Priorities, "Each class under independent, d = 2", "The formula is exact for P0, and too low for the classes below it."},
-		{"tail-fuzz", study.FuzzTheory, "Tail with fuzz, d = 2", "Lines are the theorem as stated, which is an approximation."},
-	} {
+	for _, f := range tailFigures {
 		if chart := theoryTails(r, f.table, f.title); len(chart.Series) > 0 {
 			add(study.Theory, f.name, f.caption, chart)
 		}
