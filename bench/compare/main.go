@@ -43,6 +43,9 @@ func main() {
 }
 
 func run(ctx context.Context, o options, stdout, progress io.Writer) error {
+	if err := checkOutputs(o, stdout); err != nil {
+		return err
+	}
 	if o.render {
 		file, err := results.Load(o.rawPath())
 		if err != nil {

@@ -15,8 +15,10 @@ import (
 
 	"github.com/dwaylb/dway/bench/internal/measure"
 	"github.com/dwaylb/dway/bench/internal/proxy"
+	"github.com/dwaylb/dway/bench/internal/render"
 	"github.com/dwaylb/dway/bench/internal/results"
 	"github.com/dwaylb/dway/bench/internal/scenario"
+	"github.com/dwaylb/dway/internal/outfile"
 )
 
 // newRunner checks the installed programs first, since building Caddy can take minutes.
@@ -64,6 +66,26 @@ func newRunner(ctx context.Context, o options, scenarios []*scenario.Scenario, b
 	return r, nil
 }
 
+// checkOutputs finds out before anything is built or run that a file in --out is in the way.
+func checkOutputs(o options, stdout io.Writer) error {
+	if _, err := os.Stat(o.out); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	command := outfile.Command{Inputs: []string{o.trace}, Stdin: os.Stdin}
+	command.Stdout, _ = stdout.(*os.File)
+	var files []outfile.File
+	if !o.plan || o.render {
+		files = render.Outputs(o.out, scenario.All(scenario.SyntheticTrace()))
+	}
+	if !o.plan && !o.render {
+		files = append(files, results.Output(o.rawPath()))
+	}
+	if o.cores > 0 && !o.render {
+		files = append(files, o.costsFile())
+	}
+	return command.Check(files...)
+}
+
 // openResults returns the results to add to. Without --merge or --redo it sets older ones aside.
 func openResults(o options, progress io.Writer) (*results.File, error) {
 	fresh := &results.File{Version: results.Version, Machine: machine()}
@@ -75,6 +97,9 @@ func openResults(o options, progress io.Writer) (*results.File, error) {
 		return nil, err
 	case !o.merge && !o.redo:
 		aside := filepath.Join(o.out, "results-"+info.ModTime().UTC().Format(stampLayout)+".json")
+		if err := (outfile.Command{}).Check(results.Output(aside)); err != nil {
+			return nil, err
+		}
 		fmt.Fprintf(progress, "The earlier results are now in %s.\n", aside)
 		return fresh, os.Rename(o.rawPath(), aside)
 	}

@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -18,6 +17,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/dwaylb/dway/bench/internal/proxy"
+	"github.com/dwaylb/dway/internal/outfile"
 	"github.com/dwaylb/dway/internal/rig/testbed"
 )
 
@@ -57,6 +57,13 @@ func main() {
 }
 
 func run(ctx context.Context, o options, out io.Writer) error {
+	if err := os.MkdirAll(o.out, 0o755); err != nil {
+		return fmt.Errorf("--out: %w", err)
+	}
+	files := profileFiles(o.out, o.policies)
+	if err := (outfile.Command{Inputs: []string{o.caddy}, Stdout: os.Stdout}).Check(files...); err != nil {
+		return err
+	}
 	dir, err := os.MkdirTemp("", "dway-bench-")
 	if err != nil {
 		return err
@@ -67,7 +74,7 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	} else {
 		o.caddy, err = filepath.Abs(o.caddy)
 	}
-	if err := errors.Join(err, os.MkdirAll(o.out, 0o755)); err != nil {
+	if err != nil {
 		return err
 	}
 	backends, err := testbed.StartPool(slices.Repeat([]testbed.BackendConfig{{Workers: 1, Speed: 1}}, servers)...)
@@ -89,8 +96,8 @@ func run(ctx context.Context, o options, out io.Writer) error {
 		return err
 	}
 	fmt.Fprint(out, "| Policy | Share of Caddy's CPU | Allocations for each request | Bytes |\n|---|--:|--:|--:|\n")
-	for _, c := range contestants {
-		if err := c.report(out, o.out); err != nil {
+	for i, c := range contestants {
+		if err := c.report(out, files[i]); err != nil {
 			return err
 		}
 	}
@@ -115,7 +122,7 @@ func takeTurns(ctx context.Context, contestants []*contestant, rounds int) error
 }
 
 // report prints the contestant's row, and saves its profile for go tool pprof.
-func (c *contestant) report(out io.Writer, dir string) error {
+func (c *contestant) report(out io.Writer, file outfile.File) error {
 	merged, err := profile.Merge(c.profiles)
 	if err != nil {
 		return err
@@ -125,9 +132,5 @@ func (c *contestant) report(out io.Writer, dir string) error {
 	margin := 1.96 * math.Sqrt(share*(1-share)*float64(merged.Period)/float64(spent.all)) // 95%, from the number of samples
 	each := func(total int64) float64 { return float64(total) / float64(c.requests) }
 	fmt.Fprintf(out, "| `%s` | %.2f%% ± %.2f | %.1f | %.0f |\n", c.policy, 100*share, 100*margin, each(c.heap.Allocations), each(c.heap.Bytes))
-	file, err := os.Create(filepath.Join(dir, "overhead-"+filepath.Base(c.policy)+".pprof"))
-	if err != nil {
-		return err
-	}
-	return errors.Join(merged.Write(file), file.Close())
+	return file.Write(merged.Write)
 }

@@ -4,8 +4,6 @@ package render
 import (
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -44,7 +42,7 @@ func views(file *results.File, scenarios []*scenario.Scenario) (all []view) {
 func Write(dir string, file *results.File, scenarios []*scenario.Scenario) (tabular.Table, error) {
 	all := views(file, scenarios)
 	targets := targetTable(all)
-	page := htmlpage.Page{Title: "dway beside its peers", Intro: []htmlpage.Block{
+	page := htmlpage.Page{Title: pageTitle, Intro: []htmlpage.Block{
 		htmlpage.Prose("Measured on " + file.Machine + ", with " + programs(file) + "."),
 		htmlpage.Prose("Each figure is the mean of the repeats, with the least and the greatest in brackets. " +
 			"Latency counts from when a request was due, over the requests that succeeded. " +
@@ -55,14 +53,14 @@ func Write(dir string, file *results.File, scenarios []*scenario.Scenario) (tabu
 	images := map[string][]string{}
 	if chart, ok := overview(all); ok {
 		const title = "With no options"
-		files["no-options.svg"] = func(w io.Writer) error { return htmlpage.WriteSVG(w, chart) }
-		images[title] = []string{fmt.Sprintf("![%s](no-options.svg)", chart.Title)}
+		files[overviewName] = func(w io.Writer) error { return htmlpage.WriteSVG(w, chart) }
+		images[title] = []string{fmt.Sprintf("![%s](%s)", chart.Title, overviewName)}
 		page.Sections = append(page.Sections, htmlpage.Section{Title: title, Blocks: []htmlpage.Block{htmlpage.Figures{{Chart: chart}}}})
 	}
 	for _, v := range all {
 		var figures htmlpage.Figures
 		for _, p := range v.plots() {
-			name := v.Name + "-" + p.name + ".svg"
+			name := v.plotName(p)
 			files[name] = func(w io.Writer) error { return htmlpage.WriteSVG(w, p.chart) }
 			images[v.Title] = append(images[v.Title], fmt.Sprintf("![%s](%s)", p.title, name))
 			figures = append(figures, htmlpage.Figure{Chart: p.chart})
@@ -77,14 +75,10 @@ func Write(dir string, file *results.File, scenarios []*scenario.Scenario) (tabu
 		}
 		page.Sections = append(page.Sections, htmlpage.Section{Title: v.Title, Blocks: blocks})
 	}
-	files["report.html"] = page.WriteHTML
-	files["results.md"] = func(w io.Writer) error { return writeMarkdown(w, page, images) }
+	files[reportName] = page.WriteHTML
+	files[markdownName] = func(w io.Writer) error { return writeMarkdown(w, page, images) }
 	for name, write := range files {
-		var text strings.Builder
-		if err := write(&text); err != nil {
-			return targets, fmt.Errorf("%s: %w", name, err)
-		}
-		if err := os.WriteFile(filepath.Join(dir, name), []byte(text.String()), 0o644); err != nil {
+		if err := output(dir, name).Write(write); err != nil {
 			return targets, err
 		}
 	}

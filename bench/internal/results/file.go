@@ -4,9 +4,12 @@ package results
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"time"
+
+	"github.com/dwaylb/dway/internal/outfile"
 )
 
 // Version changes if a field is removed or changes its meaning.
@@ -68,16 +71,27 @@ func Load(path string) (*File, error) {
 	return &file, nil
 }
 
+// Output is the place of a file that [File.Save] writes.
+func Output(path string) outfile.File {
+	return outfile.File{Flag: "--out", Path: path, Kind: outfile.Kind{Name: "a file of this benchmark's results", Matches: isResults}}
+}
+
+func isResults(content *io.SectionReader) bool {
+	var file struct {
+		Version   int
+		Machine   string
+		Scenarios json.RawMessage
+	}
+	return json.NewDecoder(content).Decode(&file) == nil && file.Version > 0 && file.Machine != "" && file.Scenarios != nil
+}
+
 // Save replaces the file in one step, so that an interruption leaves the old one whole.
 func (f *File) Save(path string) error {
 	data, err := json.MarshalIndent(f, "", " ")
 	if err != nil {
 		return err
 	}
-	if err := os.WriteFile(path+".new", append(data, '\n'), 0o644); err != nil {
-		return err
-	}
-	return os.Rename(path+".new", path)
+	return Output(path).WriteBytes(append(data, '\n'))
 }
 
 // Find returns the scenario of that name, or nil.
