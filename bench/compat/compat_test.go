@@ -14,7 +14,7 @@ import (
 
 func TestReleases(t *testing.T) {
 	bin := t.TempDir()
-	compat.Go(t, "..", "build", "-o", bin, "./compare", "./grid", "./pickers")
+	compat.Go(t, "..", "build", "-o", bin, "./compare", "./grid", "./overhead", "./pickers", "./sharing")
 	compare := filepath.Join(bin, "compare")
 
 	t.Run("flags", func(t *testing.T) {
@@ -32,6 +32,9 @@ func TestReleases(t *testing.T) {
 			// Between them, these scenarios fill every part of the file.
 			out := t.TempDir()
 			compat.Run(t, "..", compare, "--scenario=one-proxy,burst,heal-503,throughput", "--peer=caddy-least_conn",
+				"--repeats=1", "--duration=3s", "--cores=0", "--out", out)
+			// These add the figures of overload, caches, sharing and replay. Sharing needs redis-server.
+			compat.Run(t, "..", compare, "--scenario=overload,affinity-even,share-burst,advice-one-proxy", "--only=dway,dway+prompt,dway+share",
 				"--repeats=1", "--duration=3s", "--cores=0", "--out", out)
 			compat.Record(t, "results.json", compat.Read(t, filepath.Join(out, "results.json")))
 		}

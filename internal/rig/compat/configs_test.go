@@ -94,7 +94,7 @@ func addSettings(t *testing.T, facts compat.Facts, name, config string) {
 	facts.Addf("%s: loads", name)
 	_, body := caddy.Call(http.MethodGet, "/dway/pools", "")
 	for _, pool := range compat.ParseJSON(t, strings.NewReplacer(toStored...).Replace(body)).Get("pools").Array() {
-		const fields = `{strategy,view,"queue":queue.{enabled,length,timeout_ms},"choices":classes.#.choices,"upstreams":upstreams.#.{address,weight,max_in_flight}}`
+		const fields = `{strategy,view,"queue":queue.{enabled,length,timeout_ms},"choices":classes.#.choices,"upstreams":upstreams.#.{address,weight,max_in_flight,backup}}`
 		facts.AddValues(fmt.Sprintf("%s: pool %s ", name, pool.Get("name")), pool.Get(fields))
 	}
 }

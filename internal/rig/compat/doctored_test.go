@@ -1,10 +1,13 @@
 package compat_test
 
 import (
+	"encoding/hex"
 	"go/types"
 	"net/http"
+	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tidwall/gjson"
 
@@ -153,5 +156,56 @@ func TestALostPlaceholderIsFound(t *testing.T) {
 		edit{"0s", "1.5ms", ""},
 		edit{"0s", "0", "{http.dway.wait} is a duration"},
 		edit{"0s", "{http.dway.wait}", "{http.dway.wait} is a duration"},
+	)
+}
+
+func TestAChangedMessageIsFound(t *testing.T) {
+	tryEdits(t, "0801 11ff00000000000000 1802 2805 3a0f 090a00000000000000 12020001 1803 4206 0802 1004 1809",
+		byFacts(func(f compat.Facts, text string) {
+			message, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
+			if err != nil {
+				t.Fatal(err)
+			}
+			addMessages(t, f, "step", message)
+		}),
+		edit{"2805", "2805 4801", ""},
+		edit{"1802", "1807", ""},
+		edit{"0801", "0802", "version is the varint 1"},
+		edit{"0801 11ff00000000000000", "11ff00000000000000 0801", "field 1 comes first"},
+		edit{"11ff00000000000000", "107f", "from has wire type 1"},
+		edit{"2805", "4805", "started is the varint 5"},
+		edit{"090a", "090b", "loads[0].server is the fixed64 000000000000000a"},
+		edit{"12020001", "10001001", "loads[0].in_flight is the bytes 0001"},
+		edit{"1803", "2003", "answers of 000000000000000a is the varint 3"},
+		edit{"0802 1004", "0804 1002", "queues[0].class is the varint 2"},
+	)
+}
+
+func TestAChangedHashIsFound(t *testing.T) {
+	now := strconv.FormatInt(time.Now().UnixMilli(), 10)
+	tryEdits(t, `dway:0:api|dway:0:hash|weight a:80|{"value":3,"replaces":1,"version":`+now+"}",
+		byFacts(func(f compat.Facts, text string) {
+			parts := strings.Split(text, "|")
+			addNamesAndOrders(t, f, "", capture{Channel: parts[0], Hashes: map[string]map[string]string{parts[1]: {parts[2]: parts[3]}}})
+		}),
+		edit{"3,", `3,"by":"me",`, ""},
+		edit{"0:api", "api", "the channel is dway:0:api"},
+		edit{"0:hash", "0:orders", "hash dway:0:hash"},
+		edit{"weight a", "weight:a", `field "weight a:80"`},
+		edit{`"value":3`, `"value":"3"`, "has value 3"},
+		edit{"replaces", "was", `replaces "1"`},
+		edit{now, now + "000", "as its version: true"},
+	)
+}
+
+// A reader that has changed is to a release's bytes as today's reader is to changed bytes.
+func TestAMisreadStoreIsFound(t *testing.T) {
+	tryEdits(t, compat.Read(t, compat.Recorded(t, "store/counts.json")[0]),
+		byFacts(func(f compat.Facts, text string) { addReading(t, f, "", storeScenarios["counts"].config, text) }),
+		edit{`\"value\":3`, `\"value\":3,\"by\":1`, ""},
+		edit{`"0801`, `"0802`, "0 messages are ignored as newer_version"},
+		edit{`"drain a.test`, `"stop a.test`, "a.test:80 has weight 1 and limit 0, and draining is true"},
+		edit{`\"replaces\":1`, `\"was\":1`, "d.test:80 has weight 2"},
+		edit{`\"version\":1`, `\"version\":2`, "the reader sends the digest"},
 	)
 }

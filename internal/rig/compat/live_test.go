@@ -44,24 +44,33 @@ func TestRunningCaddy(t *testing.T) {
 		facts := compat.Facts{}
 		response, _ := get(t, site+"/status")
 		facts.Addf("the page gives %d %s", response.StatusCode, response.Header.Get("Content-Type"))
-		_, body := get(t, site+"/status?format=json")
-		facts.AddShape("?format=json ", compat.ParseJSON(t, body))
-		forget(facts, ` \.history\.`) // the manual says that its form may change
+		addStatusData(t, facts, site)
 		facts.Check(t, "status.txt")
 	})
 
 	t.Run("admin", func(t *testing.T) {
 		facts := compat.Facts{}
 		for _, line := range compat.Lines(t, inputs+"/admin.txt") {
-			request := append(strings.SplitN(strings.Replace(line, "UPSTREAM", upstream, 1), " ", 3), "")
-			status, body := caddy.Call(request[0], request[1], request[2])
-			answer := compat.ParseJSON(t, body)
-			facts.Addf("%s: gives %d", line, status)
-			facts.AddShape(line+": ", answer)
-			facts.AddValues(line+": ", answer.Get("{draining,weight}"))
+			addAnswer(t, facts, caddy, line, upstream)
 		}
 		facts.Check(t, "admin.txt")
 	})
+}
+
+func addStatusData(t *testing.T, facts compat.Facts, site string) {
+	_, body := get(t, site+"/status?format=json")
+	facts.AddShape("?format=json ", compat.ParseJSON(t, body))
+	forget(facts, ` \.history\.`) // the manual says that its form may change
+}
+
+// addAnswer sends the request that a line of admin.txt describes.
+func addAnswer(t *testing.T, facts compat.Facts, caddy *caddyharness.Caddy, line, upstream string) {
+	request := append(strings.SplitN(strings.Replace(line, "UPSTREAM", upstream, 1), " ", 3), "")
+	status, body := caddy.Call(request[0], request[1], request[2])
+	answer := compat.ParseJSON(t, body)
+	facts.Addf("%s: gives %d", line, status)
+	facts.AddShape(line+": ", answer)
+	facts.AddValues(line+": ", answer.Get("{draining,weight}"))
 }
 
 // startUsedCaddy starts a Caddy that has read a good and a bad load report, and has
