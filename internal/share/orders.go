@@ -47,6 +47,14 @@ func (o Order) after(other Order) bool {
 	return o.Version > other.Version || o.Version == other.Version && o.Value > other.Value
 }
 
+// says reports whether two orders have the same effect.
+func (o Order) says(other Order) bool {
+	if o.Replaces == nil || other.Replaces == nil {
+		return o.Value == other.Value && o.Replaces == other.Replaces
+	}
+	return o.Value == other.Value && *o.Replaces == *other.Replaces
+}
+
 // Orders is a proxy's copy of the orders in the store. Each proxy keeps its copy through an
 // outage, and writes back what the store has lost. It is safe for concurrent use.
 type Orders struct {
@@ -62,15 +70,37 @@ type knownOrder struct {
 	Order
 	// pending says that it was given here and has no version yet.
 	pending bool
+	// repeated says that it has been given here again since the store was last read.
+	repeated bool
 	// idle says that it does not concern the pool, and idleSince when that was first noticed.
 	idle      atomic.Bool
 	idleSince time.Duration
 }
 
 // Give records an order that was given at this proxy. It comes after all that are in the store.
+//
+// One that repeats the last on its subject leaves the fleet agreed, so that a script can drain a
+// server until it is idle. It gets a new version only if the store may have had another since.
 func (o *Orders) Give(subject Subject, order Order) {
-	o.pending.Store(true)
-	o.put(subject, &knownOrder{Order: order, pending: true})
+	if !o.repeat(subject, order) {
+		o.pending.Store(true)
+		o.put(subject, &knownOrder{Order: order, pending: true})
+	}
+	o.askToReconcile()
+}
+
+func (o *Orders) repeat(subject Subject, order Order) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	known := o.known[subject]
+	if known == nil || !known.says(order) {
+		return false
+	}
+	known.repeated = true
+	return true
+}
+
+func (o *Orders) askToReconcile() {
 	select {
 	case o.signal() <- struct{}{}:
 	default:
@@ -148,18 +178,25 @@ func (o *Orders) Apply(apply func(Subject, Order) bool) {
 func (n *Node) Reconcile(stored map[Subject]Order, floor uint64, save func(write map[Subject]Order, remove []Subject) error) error {
 	before := n.Orders.InForce()
 	// Peers read the store when they see a new digest, so the orders must be there first.
-	err := save(n.Orders.merge(stored, floor, n.pool.Now()))
+	err := save(n.Orders.merge(stored, floor, n.pool.Now(), n.Status()))
 	if n.pool.Reorder(); n.Orders.InForce() != before {
 		n.Touch()
 	}
 	return err
 }
 
-func (o *Orders) merge(stored map[Subject]Order, floor uint64, now time.Duration) (write map[Subject]Order, remove []Subject) {
+func (o *Orders) merge(stored map[Subject]Order, floor uint64, now time.Duration, status Status) (write map[Subject]Order, remove []Subject) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.known == nil {
 		o.known = map[Subject]*knownOrder{}
+	}
+	for subject, known := range o.known {
+		if order, isStored := stored[subject]; known.repeated {
+			// After an outage, the store may have lost a peer's order that is yet to be written back.
+			known.pending = known.pending || !isStored || !order.says(known.Order) || status.State != Joined
+			known.repeated = false
+		}
 	}
 	for subject, order := range stored {
 		if known := o.known[subject]; known == nil && len(o.known) < MaxOrders || known != nil && !known.pending && order.after(known.Order) {
