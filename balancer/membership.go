@@ -10,7 +10,8 @@ var ErrUnknownServer = registry.ErrUnknown
 
 // SetServers changes the pool's members. Requests on a server that leaves run on.
 // A server that stays keeps its counts, goes on draining, and keeps a weight from
-// [Balancer.SetWeight] unless its weight in this list has changed.
+// [Balancer.SetWeight] unless its weight in this list has changed. What a server has lost
+// in this way does not return with an earlier list, in a fleet either.
 func (b *Balancer) SetServers(servers []Server) error {
 	if err := validateServers(servers); err != nil {
 		return err
@@ -47,6 +48,7 @@ func (b *Balancer) Watch() ([]Server, <-chan struct{}) {
 
 func (b *Balancer) replace(servers []Server) {
 	b.discoveredTiers = nil
+	b.relistOrders(servers)
 	b.registry.Replace(listings(servers))
 }
 

@@ -36,6 +36,23 @@ func (b *Balancer) inheritOrders(node *share.Node) {
 	}
 }
 
+// relistOrders tells the fleet's orders that the configured servers are about to change.
+func (b *Balancer) relistOrders(servers []Server) {
+	node := b.fleet.Load()
+	if node == nil {
+		return
+	}
+	members, _ := b.registry.Watch()
+	before, after := make(share.Listing, len(members)), make(share.Listing, len(servers))
+	for _, m := range members {
+		before[m.Address] = m.ListedWeight
+	}
+	for _, server := range servers {
+		after[server.Address] = server.Weight
+	}
+	node.Orders.Relist(before, after)
+}
+
 // follow makes a member obey an order, and reports whether the order applies to it.
 func follow(m *registry.Member[*server], kind share.Kind, order share.Order) bool {
 	switch {

@@ -99,3 +99,139 @@ func TestARepeatedOrderHoldsIfItReachesTheStoreLast(t *testing.T) {
 	f.settle()
 	f.want("in an outage that ends with a replica which missed the restore", 1, true, p, peer)
 }
+
+// configChanges are the two ways in which a configuration ends what an operator has set on server 0.
+var configChanges = map[string]struct {
+	servers []Server
+	// drainStays says that the change leaves a drain alone.
+	drainStays bool
+}{
+	"another weight":    {weighted(2, 1), true},
+	"the server leaves": {equal(2)[1:], false},
+}
+
+// forConfigChanges runs a test on three proxies that have server 0 drained and at weight 5.
+func forConfigChanges(t *testing.T, test func(f *testFleet, away, back func(...*fleetRig), drainStays bool)) {
+	for name, change := range configChanges {
+		t.Run(name, func(t *testing.T) {
+			f := newTestFleet(t, 3, Config{}, equal(2))
+			p := f.proxies[0]
+			p.must(errors.Join(p.SetDraining("0", true), p.SetWeight("0", 5)))
+			f.settle()
+			reload := func(servers []Server) func(...*fleetRig) {
+				return func(proxies ...*fleetRig) {
+					for _, p := range proxies {
+						p.must(p.Configure(p.Config(), servers))
+					}
+				}
+			}
+			test(f, reload(change.servers), reload(equal(2)), change.drainStays)
+		})
+	}
+}
+
+func TestWhatAReloadEndsStaysEnded(t *testing.T) {
+	forConfigChanges(t, func(f *testFleet, away, back func(...*fleetRig), drainStays bool) {
+		for i, p := range f.proxies {
+			away(p)
+			f.settle()
+			f.want("at the proxies that have not reloaded yet", 5, true, f.proxies[i+1:]...)
+		}
+		for i, p := range f.proxies {
+			back(p)
+			f.settle()
+			f.want("after the reload back", 1, drainStays, f.proxies[:i+1]...)
+		}
+	})
+}
+
+func TestWhatAReloadEndsStaysEndedAfterARestart(t *testing.T) {
+	forConfigChanges(t, func(f *testFleet, away, _ func(...*fleetRig), drainStays bool) {
+		away(f.proxies...)
+		f.settle()
+		for _, p := range f.proxies {
+			p.dead = true
+		}
+		restarted := f.add(Config{}, equal(2))
+		f.settle()
+		f.want("with the first configuration", 1, drainStays, restarted)
+	})
+}
+
+func TestAProxyThatStartsDuringARollingReloadIsLikeThoseWithItsConfiguration(t *testing.T) {
+	forConfigChanges(t, func(f *testFleet, away, _ func(...*fleetRig), _ bool) {
+		away(f.proxies[0])
+		f.settle()
+		f.add(Config{}, equal(2))
+		f.settle()
+		f.want("with the first configuration", 5, true, f.proxies[1:]...)
+	})
+}
+
+func TestAReloadThatIsTakenBackEndsAnOrderAtEveryProxy(t *testing.T) {
+	forConfigChanges(t, func(f *testFleet, away, back func(...*fleetRig), drainStays bool) {
+		away(f.proxies[0])
+		f.settle()
+		back(f.proxies[0])
+		if got := f.proxies[0].Status(); got.Servers[0].Weight != 1 || got.Servers[0].Draining != drainStays || got.Fleet.Agreed {
+			f.t.Errorf("before it has read the store, the proxy has %+v, and agreed is %v", got.Servers[0], got.Fleet.Agreed)
+		}
+		f.settle()
+		f.want("afterwards", 1, drainStays, f.proxies...)
+	})
+}
+
+func TestReloadsDuringAnOutageEndOrdersToo(t *testing.T) {
+	forConfigChanges(t, func(f *testFleet, away, back func(...*fleetRig), drainStays bool) {
+		p := f.proxies[0]
+		f.down = true
+		f.pass(time.Minute)
+		p.must(p.SetWeight("0", 6))
+		away(p)
+		back(p)
+		f.down = false
+		f.settle()
+		f.want("once the store is back", 1, drainStays, f.proxies...)
+	})
+}
+
+func TestAReloadBackLeavesLaterOrdersAlone(t *testing.T) {
+	for _, heard := range []bool{true, false} {
+		forConfigChanges(t, func(f *testFleet, away, back func(...*fleetRig), _ bool) {
+			p, peer := f.proxies[0], f.proxies[1]
+			away(p)
+			f.settle()
+			peer.must(errors.Join(peer.SetDraining("0", false), peer.SetDraining("0", true), peer.SetWeight("0", 7)))
+			if f.reconcile(peer); heard {
+				f.settle()
+			}
+			back(p)
+			f.settle()
+			f.want("afterwards", 7, true, f.proxies...)
+		})
+	}
+}
+
+func TestAnOrderJustBeforeAReloadStillReachesTheOtherProxies(t *testing.T) {
+	f := newTestFleet(t, 2, Config{}, equal(2))
+	p, peer := f.proxies[0], f.proxies[1]
+	p.must(errors.Join(p.SetDraining("0", true), p.SetServers(equal(2)[1:])))
+	f.reconcile(p, p, p)
+	f.settle()
+	f.want("at the proxy that still lists the server", 1, true, peer)
+}
+
+func TestAGapInDiscoveryEndsNoOrder(t *testing.T) {
+	f := newTestFleet(t, 2, Config{}, nil)
+	p := f.proxies[0]
+	for _, p := range f.proxies {
+		p.must(p.Discover(equal(2), 1))
+	}
+	p.must(errors.Join(p.SetDraining("0", true), p.SetWeight("0", 5)))
+	f.settle()
+	p.must(errors.Join(p.Discover(equal(2)[1:], 1), p.Configure(p.Config(), equal(2)[1:])))
+	f.settle()
+	p.must(p.Discover(weighted(3, 1), 1))
+	f.settle()
+	f.want("after its return", 5, true, f.proxies...)
+}

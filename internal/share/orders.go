@@ -63,6 +63,8 @@ type Orders struct {
 
 	mu    sync.Mutex
 	known map[Subject]*knownOrder
+	// ended has the orders that a change of configuration has ended here.
+	ended map[Subject]*endedOrder
 	given chan struct{}
 }
 
@@ -120,6 +122,7 @@ func (o *Orders) put(subject Subject, order *knownOrder) {
 		o.known = map[Subject]*knownOrder{}
 	}
 	o.known[subject] = order
+	delete(o.ended, subject)
 }
 
 // Given yields a value after an order has been given, which [Node.Reconcile] should then write.
@@ -206,25 +209,28 @@ func (o *Orders) merge(stored map[Subject]Order, floor uint64, now time.Duration
 	write = map[Subject]Order{}
 	for subject, known := range o.known {
 		order, isStored := stored[subject]
-		if known.pending {
+		given := known.pending
+		if given {
 			known.Version, known.pending = max(floor, known.Version+1, order.Version+1), false
 		}
 		switch {
-		case !known.idle.Load():
+		case given || !known.idle.Load():
 			if known.idleSince = 0; !isStored || known.after(order) {
 				write[subject] = known.Order
 			}
 		case !isStored:
 			delete(o.known, subject)
-		case known.idleSince == 0:
-			known.idleSince = now
-		case now-known.idleSince > lapse:
-			// A proxy to which it still applies will write it back.
+		case status.Agreed && o.endedHere(subject), known.idleSince != 0 && now-known.idleSince > lapse:
+			// A proxy to which it still applies will write it back. An ended order waits for the
+			// fleet to agree, so that every such proxy has it.
 			delete(o.known, subject)
 			remove = append(remove, subject)
+		case known.idleSince == 0:
+			known.idleSince = now
 		case known.after(order):
 			write[subject] = known.Order
 		}
 	}
+	o.forgetEnded(now)
 	return write, remove
 }
