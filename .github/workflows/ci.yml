@@ -21,7 +21,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          fetch-depth: 0 # Go works out a commit's version from the history
+          fetch-depth: 0 # for a commit's version, and to build earlier releases
           persist-credentials: false
       # In the container, the checkout belongs to another user.
       - run: chown -R "$(id -u):$(id -g)" .
