@@ -86,6 +86,9 @@ func (b *Balancer) applyOrders(node *share.Node) {
 		if !known || !follow(&after, subject.Kind, order) {
 			return false
 		}
-		return after == before || b.registry.Update(subject.Address, func(m *registry.Member[*server]) { *m = after }) == nil
+		// The plan can differ from the registry, if followOrders has amended it by an earlier order.
+		planned := b.plan.Load().byAddress[subject.Address]
+		unchanged := after == before && (planned == nil || planned.weight == after.Weight && planned.draining == after.Draining)
+		return unchanged || b.registry.Update(subject.Address, func(m *registry.Member[*server]) { *m = after }) == nil
 	})
 }

@@ -221,6 +221,17 @@ func TestAnOrderJustBeforeAReloadStillReachesTheOtherProxies(t *testing.T) {
 	f.want("at the proxy that still lists the server", 1, true, peer)
 }
 
+func TestAnOrderIsLiftedFromAServerThatHasOnlyJustJoined(t *testing.T) {
+	f := newTestFleet(t, 1, Config{}, equal(2))
+	peer, p := f.proxies[0], f.add(Config{}, nil)
+	peer.must(errors.Join(peer.SetDraining("0", true), peer.SetWeight("0", 5)))
+	f.settle()
+	p.must(p.SetServers(equal(2)))
+	peer.must(errors.Join(peer.SetDraining("0", false), peer.SetWeight("0", 1)))
+	f.settle()
+	f.want("afterwards", 1, false, p, peer)
+}
+
 func TestAGapInDiscoveryEndsNoOrder(t *testing.T) {
 	f := newTestFleet(t, 2, Config{}, nil)
 	p := f.proxies[0]

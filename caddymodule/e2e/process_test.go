@@ -78,7 +78,8 @@ func (p process) withNewAdmin() *caddyharness.Caddy {
 	return &moved
 }
 
-// reload also moves the admin endpoint, since the old one resets connections while it closes.
+// reload returns once a pool that shares has read the store again. It also moves the admin
+// endpoint, since the old one resets connections while it closes.
 func (p process) reload(directives ...string) {
 	p.t.Helper()
 	next := p.withNewAdmin()
@@ -86,6 +87,9 @@ func (p process) reload(directives ...string) {
 		p.t.Fatalf("the reload gave %d %s", status, body)
 	}
 	p.Caddy = next
+	if before := p.pool().Fleet; before != nil {
+		await(p.t, "a message on the new connection", true, func() bool { return p.pool().Fleet.SentMessages > before.SentMessages })
+	}
 }
 
 func (p process) adminAddress() string { return strings.TrimPrefix(p.Admin, "http://") }

@@ -1,8 +1,11 @@
 package e2e
 
 import (
+	"fmt"
+	"net"
 	"testing"
 
+	"github.com/dwaylb/dway/internal/rig/caddyharness"
 	"github.com/dwaylb/dway/internal/rig/teststore"
 )
 
@@ -10,6 +13,26 @@ func TestWhatAReloadEndsInAFleetStaysEnded(t *testing.T) {
 	f, options := newFleet(t, 2), "name api; share "+teststore.Start(t, "").URL()
 	first, second := startProcess(t, dway(f, options)), startProcess(t, dway(f, options))
 	checkReloadsThereAndBack(f, options, first, second, first, second)
+}
+
+func TestARejectedReloadEndsNothingInAFleet(t *testing.T) {
+	f, options := newFleet(t, 2), "name api; share "+teststore.Start(t, "").URL()
+	p, peer := process{start(t, dway(f, options))}, startProcess(t, dway(f, options))
+	p.steer("api", f.all[0], "weight", `{"weight": 4}`)
+	p.steer("api", f.all[0], "drain", "")
+	awaitAgreement(p, peer)
+
+	next := p.at(caddyharness.FreeAddress(t))
+	for served := false; !served; { // until Caddy happens to start its HTTP app first
+		contains(t, fmt.Sprint(p.loadSpoiled(next.site(dway(f.all[1], options)), func() {
+			if conn, err := net.Dial("tcp", next.address); err == nil {
+				conn.Close()
+				served = next.get("/").backend() == f.all[1].address
+			}
+		})), "spoiled")
+	}
+	awaitAgreement(p, peer)
+	awaitSetting(f.all[0], 4, true, p, peer)
 }
 
 // checkReloadsThereAndBack takes two proxies, one by one, to a config that has another weight
@@ -31,6 +54,7 @@ func checkReloadsThereAndBack(f *fleet, options string, first, second, firstBack
 	second.reload(dway(kept, options+"; weights 2"))
 	awaitAgreement(first, second)
 	firstBack.reload(dway(f, options))
+	awaitAgreement(first, second)
 	secondBack.reload(dway(f, options))
 	awaitAgreement(first, second)
 	awaitSetting(kept, 1, false, first, second)
