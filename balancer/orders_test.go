@@ -2,7 +2,9 @@ package balancer
 
 import (
 	"errors"
+	"fmt"
 	"maps"
+	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -245,4 +247,31 @@ func TestAGapInDiscoveryEndsNoOrder(t *testing.T) {
 	p.must(p.Discover(weighted(3, 1), 1))
 	f.settle()
 	f.want("after its return", 5, true, f.proxies...)
+}
+
+// Weights are left out while configurations differ, as the store has only one for each server.
+func TestProxiesWithOneConfigurationEndWithTheSameSettings(t *testing.T) {
+	configs := [][]Server{equal(2), weighted(2, 1), equal(2)[1:]}
+	for seed := range uint64(30) {
+		f, random := newTestFleet(t, 3, Config{}, configs[0]), rand.New(rand.NewPCG(seed, 1))
+		f.proxies[0].must(f.proxies[0].SetWeight("0", 5))
+		for range 30 {
+			switch p := f.proxies[random.IntN(3)]; random.IntN(6) {
+			case 0:
+				_ = p.SetDraining("0", random.IntN(2) == 0) // The server may have left.
+			case 1:
+				p.must(p.SetServers(configs[random.IntN(len(configs))]))
+			case 2:
+				f.pass(10 * time.Millisecond)
+			default:
+				f.reconcile(p)
+			}
+		}
+		for _, p := range f.proxies {
+			p.must(p.SetServers(configs[0]))
+		}
+		f.settle()
+		first := f.proxies[0].Status().Servers[0]
+		f.want(fmt.Sprint("with seed ", seed), first.Weight, first.Draining, f.proxies...)
+	}
 }
