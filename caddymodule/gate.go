@@ -7,12 +7,14 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/dwaylb/dway/caddymodule/internal/reload"
+	"github.com/dwaylb/dway/caddymodule/internal/streams"
 	"github.com/dwaylb/dway/internal/live/admit"
 	"github.com/dwaylb/dway/internal/live/classify"
 	"github.com/dwaylb/dway/internal/live/refuse"
@@ -64,6 +66,8 @@ type Gate struct {
 	sorter *classify.Classifier
 	place  string // stands in for a name
 	seat   *reload.Seat[*Gate, *admit.Gate]
+
+	streams func() *streams.Closer // nil outside a server
 }
 
 // CaddyModule implements [caddy.Module].
@@ -77,10 +81,13 @@ func (g *Gate) Provision(ctx caddy.Context) (err error) {
 	if g.limits, g.sorter, err = g.resolve(); err != nil {
 		return err
 	}
-	if ctx.Value(caddyhttp.ServerCtxKey) == nil { // Another module has loaded it outside any server.
+	server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
+	if !ok { // Another module has loaded it outside any server.
 		g.seat = gates.Alone(g)
 		return nil
 	}
+	// The handlers after the gate have not been loaded yet.
+	g.streams = sync.OnceValue(func() *streams.Closer { return streams.NewCloser(ctx, streams.ProxiesOf(server)...) })
 	fingerprint := fmt.Sprintf("%q %v", g.Name, g.limits)
 	if g.Name == "" {
 		g.place, fingerprint = reload.Place(ctx), ""
@@ -117,6 +124,9 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	if g.DepthPath != "" && r.URL.Path == g.DepthPath {
 		shared.ServeDepth(w, classes)
 		return nil
+	}
+	if g.streams != nil && streams.MayUpgrade(r) {
+		g.streams().Watch(r.Context())
 	}
 	refusal := shared.Serve(w, r, g.sorter.Class(r), classes, func(w http.ResponseWriter) { err = next.ServeHTTP(w, r) })
 	switch {

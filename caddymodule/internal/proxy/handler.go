@@ -14,6 +14,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/caddymodule/internal/reload"
+	"github.com/dwaylb/dway/caddymodule/internal/streams"
 	"github.com/dwaylb/dway/internal/live/exchange"
 	"github.com/dwaylb/dway/internal/observe/telemetry"
 )
@@ -27,6 +28,8 @@ type Handler struct {
 	link        *exchange.Link    // the transport, as attempts use it
 	dialling    string            // the transport's JSON
 	instruments *telemetry.Instruments
+	streams     *streams.Closer
+	verdicts    verdicts
 	seat        *reload.Seat[*Handler, *Pool]
 	route       *route // set when the config is put in force
 	site        int    // likewise
@@ -66,7 +69,10 @@ func New(ctx caddy.Context, settings Settings) (_ *Handler, err error) {
 	if err := h.hideRefusals(ctx, proxy); err != nil {
 		return nil, err
 	}
-	h.priorityLines = priorityLines(proxy.Headers)
+	if err := h.verdicts.follow(ctx, proxy); err != nil {
+		return nil, err
+	}
+	h.priorityLines, h.streams = priorityLines(proxy.Headers), streams.NewCloser(ctx, proxy)
 	if h.seat, err = pools.Join(ctx, h, h.Name, h.fingerprint()); err != nil {
 		return nil, err
 	}

@@ -20,14 +20,15 @@ func (s *selection) find(position int, address string) (*reverseproxy.Upstream, 
 	if h.source.kind == fixed || h.source.kind == shared {
 		roster = s.pool.roster.Load()
 	}
+	if h.source.kind == shared { // Its roster may be older than the config in force.
+		h = s.pool.route.Load().successor(h)
+	}
 	place, known := roster.place(position, address)
 	switch {
 	case !known:
 		return nil, nil
 	case h.source.kind == fixed:
-		if roster.route != h.route {
-			h = roster.route.successor(h)
-		}
+		h = roster.route.successor(h)
 		return h.source.static[place], h
 	case roster == s.roster:
 		return s.offered[place], h
@@ -42,11 +43,11 @@ func (s *selection) find(position int, address string) (*reverseproxy.Upstream, 
 // Check implements [balancer.Host].
 func (s *selection) Check(position int, address string) (balancer.Condition, int) {
 	s.checked = position
-	upstream, _ := s.find(position, address)
+	upstream, owner := s.find(position, address)
 	switch {
 	case upstream == nil:
 		return balancer.Excluded, 0
-	case !upstream.Healthy():
+	case !owner.verdicts.healthy(upstream):
 		return balancer.Down, 0
 	case upstream.Full():
 		return balancer.Excluded, 0

@@ -19,6 +19,7 @@ type Pool struct {
 	exchange.Pool
 
 	mu     sync.Mutex             // held while the members change
+	route  atomic.Pointer[route]  // of the latest config that has the pool
 	roster atomic.Pointer[roster] // empty if the upstreams depend on the request
 	offers offers                 // empty unless they do
 	sites  sites                  // changes only as a config is adopted
@@ -43,6 +44,7 @@ func (p *Pool) adopt(handlers []*Handler) (undo func()) {
 	for _, site := range gone {
 		p.Balancer.ForgetSite(site)
 	}
+	p.route.Store(h.route)
 	p.change(func() error {
 		if h.source.kind == perRequest {
 			p.offers.keep(newRoster(h, h.source.static, outrightAddress), time.Now())

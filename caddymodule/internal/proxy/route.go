@@ -61,6 +61,9 @@ func makeRoutes(groups [][]*Handler) {
 // same site, or else one that dials alike. Handlers that share a pool may differ in their
 // transports, say by client certificate, and a site's number may have passed to another.
 func (r *route) successor(old *Handler) *Handler {
+	if old.route == r {
+		return old
+	}
 	var alike *Handler
 	for _, h := range r.handlers {
 		if h.site == old.site && h.place == old.place {

@@ -38,6 +38,15 @@ func (h *Handler) wrapTransport(ctx caddy.Context, proxy *reverseproxy.Handler) 
 }
 
 func (h *Handler) roundTrip(req *http.Request) (*http.Response, error) {
+	res, err := h.dispatch(req)
+	if err == nil && res != nil && res.StatusCode == http.StatusSwitchingProtocols && !isHealthCheck(req) {
+		h.streams.Watch(req.Context())
+	}
+	return res, err
+}
+
+// dispatch sends a request under its lease, or answers it if the queue has refused it.
+func (h *Handler) dispatch(req *http.Request) (*http.Response, error) {
 	ctx := req.Context()
 	info, _ := reverseproxy.GetDialInfo(ctx)
 	if s, ok := caddyhttp.GetVar(ctx, selectionVar).(*selection); ok && s.handler == h {
