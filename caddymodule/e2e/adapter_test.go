@@ -22,6 +22,8 @@ type adapter struct {
 	address string
 	// server returns what the proxy knows of one of its servers.
 	server func(address string) serverState
+	// shed returns how many requests the queue has refused.
+	shed func() uint64
 }
 
 type serverState struct {
@@ -59,7 +61,8 @@ func startCaddyAdapter(t *testing.T, servers []string, maxInFlight int) adapter 
 	p := newProxy(t)
 	p.Globals = acceptH2C
 	p.reload(grpcProxy("h2c://"+strings.Join(servers, " h2c://"), options, "header_down -Endpoint-Load-Metrics*"))
-	return adapter{address: p.address, server: func(address string) serverState {
+	shed := func() uint64 { return p.pool().Classes[0].Shed }
+	return adapter{address: p.address, shed: shed, server: func(address string) serverState {
 		upstream := p.upstream(&backend{address: address})
 		return serverState{upstream.InFlight, upstream.Failures, upstream.Depth}
 	}}
@@ -79,7 +82,8 @@ func startMiddlewareAdapter(t *testing.T, servers []string, maxInFlight int) ada
 		Rewrite:   func(r *httputil.ProxyRequest) { r.Out.URL.Scheme, r.Out.URL.Host = "http", "pool" },
 		Transport: transport, ErrorHandler: middleware.ErrorHandler, ErrorLog: quiet,
 	})
-	return adapter{address: address, server: func(address string) serverState {
+	shed := func() uint64 { return transport.Status().Classes[0].Shed }
+	return adapter{address: address, shed: shed, server: func(address string) serverState {
 		for _, server := range transport.Status().Servers {
 			if server.Address == address {
 				return serverState{server.Load.InFlight, server.Failures, server.Load.Depth}

@@ -123,16 +123,18 @@ func TestTheQueueRefusesGRPCInItsOwnTerms(t *testing.T) {
 
 func TestAGRPCClientRetriesARefusalAfterThePause(t *testing.T) {
 	// The backoff is an hour, so only the refusal's pushback lets the call succeed in time.
-	const policy = `{"methodConfig": [{"name": [{}], "retryPolicy": {"maxAttempts": 5, "retryableStatusCodes": ["UNAVAILABLE"],
+	const policy = `{"methodConfig": [{"name": [{}], "retryPolicy": {"maxAttempts": 30, "retryableStatusCodes": ["UNAVAILABLE"],
 		"initialBackoff": "3600s", "maxBackoff": "3600s", "backoffMultiplier": 1}}]}`
 	inBothAdapters(t, func(t *testing.T, start startAdapter) {
 		_, addresses := startGRPCServers(t, 1)
-		client := dialGRPC(t, start(t, addresses, 1).address, grpc.WithDefaultServiceConfig(policy))
-		finish, retried := client.openStream(), make(chan grpcResult, 1)
+		a := start(t, addresses, 1)
+		client := dialGRPC(t, a.address, grpc.WithDefaultServiceConfig(policy), grpc.WithMaxCallAttempts(30))
+		finish, retried, began := client.openStream(), make(chan grpcResult, 1), time.Now()
 		go func() { retried <- client.unary() }()
-		time.Sleep(200 * time.Millisecond)
-		finish()
+		await(t, "the call has been refused", true, func() bool { return a.shed() > 0 })
+		equal(t, "the stream's code", finish().Code(), codes.OK)
 		equal(t, "code", receive(t, retried).Code(), codes.OK)
+		equal(t, "the client paused for a second after each refusal", time.Since(began) >= time.Duration(a.shed())*time.Second, true)
 	})
 }
 
