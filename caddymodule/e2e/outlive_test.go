@@ -13,7 +13,7 @@ import (
 	"github.com/dwaylb/dway/internal/rig/caddyharness"
 )
 
-// These tests are about requests that wait in a queue while their config ends.
+// These tests are about requests that wait in a queue while their config ends, or their servers change.
 
 // lateWebSocket opens a WebSocket that waits for the only slot during a reload.
 func (p *proxy) lateWebSocket(f *fleet, awaitWaiter func(), next ...string) *websocket.Conn {
@@ -99,6 +99,31 @@ func TestAWebSocketThatWaitedAcrossAReloadGetsItsCloseDelay(t *testing.T) {
 	}()
 	p.reload(config)
 	between(t, "time until it was closed", receive(t, closed), delay, 2*patience)
+}
+
+func TestAWaiterPrefersAServerThatJoinsToABackup(t *testing.T) {
+	f := newFleet(t, 3)
+	old, next, backup := f.all[0], f.all[1], f.all[2]
+	options := "max_in_flight 1; backup " + backup.address
+	p := start(t, dway(addresses(old, backup), options))
+	p.occupy(f, 1, "/hold")
+	waiter := p.enqueue("/")
+	p.reload(dway(addresses(next, backup), options))
+	equal(t, "upstream", waiter.want(http.StatusOK).backend(), next.address)
+}
+
+func TestARetryPrefersAServerThatDNSAddsToOneThatItHasTried(t *testing.T) {
+	f, names := newHosts(t, 3), newNameServer(t)
+	busy, broken, next := f.all[0], f.all[1], f.all[2]
+	broken.status.Store(http.StatusNotFound)
+	names.set("app", busy)
+	p := start(t, dway("", "max_in_flight 1", names.source("a", "app", f, "1ns"), "lb_retries 1", "lb_retry_match `{rp.status_code} == 404`"))
+	p.occupy(f, 1, "/hold")
+	names.set("app", busy, broken)
+	retry := p.enqueue("/")
+	names.set("app", next, broken)
+	p.send("/") // Caddy asks DNS only for a request
+	equal(t, "upstream", retry.want(http.StatusOK).backend(), next.address)
 }
 
 func TestAWaiterForDynamicUpstreamsUsesTheNewTransport(t *testing.T) {

@@ -18,7 +18,7 @@ var groupSeed = maphash.MakeSeed()
 func (s *selection) find(position int, address string) (*reverseproxy.Upstream, *Handler) {
 	h, roster := s.handler, s.roster
 	if h.source.kind == fixed || h.source.kind == shared {
-		roster = s.pool.roster.Load()
+		roster = s.pool.rosterOf(address)
 	}
 	if h.source.kind == shared { // Its roster may be older than the config in force.
 		h = s.pool.route.Load().successor(h)

@@ -23,6 +23,8 @@ type Pool struct {
 	roster atomic.Pointer[roster] // empty if the upstreams depend on the request
 	offers offers                 // empty unless they do
 	sites  sites                  // changes only as a config is adopted
+
+	arriving atomic.Pointer[roster] // nil unless it is about to become the roster
 }
 
 func newPool() *Pool {
@@ -53,9 +55,8 @@ func (p *Pool) adopt(handlers []*Handler) (undo func()) {
 		roster := p.roster.Load()
 		if h.source.kind == fixed {
 			roster = newRoster(h, h.source.static, settledAddress)
-			defer p.roster.Store(roster)
 		}
-		return p.Balancer.Configure(h.Balancer, roster.servers)
+		return p.switchTo(roster, func() error { return p.Balancer.Configure(h.Balancer, roster.servers) })
 	})
 	return func() { p.restore(before) }
 }
@@ -88,8 +89,7 @@ func (p *Pool) follow(h *Handler, upstreams reverseproxy.UpstreamPool) *roster {
 			return nil
 		}
 		current = newRoster(h, upstreams, settledAddress)
-		defer p.roster.Store(current)
-		return p.Balancer.Discover(current.servers, 1)
+		return p.switchTo(current, func() error { return p.Balancer.Discover(current.servers, 1) })
 	})
 	return current
 }
@@ -113,16 +113,32 @@ func (p *Pool) include(r *roster, now time.Time) (offered []*offer) {
 
 func (p *Pool) change(edit func() error) {
 	p.mu.Lock()
-	before := p.roster.Load()
 	err := edit()
-	changed := p.roster.Load() != before
 	p.mu.Unlock()
 	if err != nil {
 		caddy.Log().Named("dway").Error("cannot update the pool's upstreams", zap.Error(err))
 	}
-	if changed {
-		p.Balancer.Wake() // waiters can use new members only once the roster has them
+}
+
+// switchTo replaces the roster as tell gives the balancer the same servers. Picks see both
+// rosters meanwhile. If a member seemed to be missing, the waiters that the balancer wakes
+// would settle for a backup, or for a server that they have tried.
+func (p *Pool) switchTo(next *roster, tell func() error) error {
+	p.arriving.Store(next)
+	err := tell()
+	p.roster.Store(next)
+	p.arriving.Store(nil)
+	return err
+}
+
+// rosterOf returns the newest roster that may have a server.
+func (p *Pool) rosterOf(address string) *roster {
+	if next := p.arriving.Load(); next != nil {
+		if _, known := next.places[address]; known {
+			return next
+		}
 	}
+	return p.roster.Load()
 }
 
 // changedSince waits out a change that is under way, and reports whether the roster
