@@ -108,6 +108,7 @@ func TestAFailingServerIsLeftAloneForAsLongAsItAsks(t *testing.T) {
 			t.Fatalf("it was never left alone for %v", quiet)
 		}
 	}
+	equal(t, "it was tried at first", limited.received.Load() > 0, true)
 }
 
 func TestAStickyClientsErrorsDoNotCostItsServerItsShare(t *testing.T) {

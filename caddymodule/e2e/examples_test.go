@@ -71,7 +71,9 @@ func TestEveryExampleValidatesAndStaysOnLoopback(t *testing.T) {
 				if err := caddy.Validate(decode[*caddy.Config](config)); err != nil {
 					t.Fatal(err)
 				}
-				for _, listen := range regexp.MustCompile(`"listen":\[(.*?)\]`).FindAllStringSubmatch(config, -1) {
+				listens := regexp.MustCompile(`"listen":\[(.*?)\]`).FindAllStringSubmatch(config, -1)
+				equal(t, "listeners were found", len(listens) > 0, true)
+				for _, listen := range listens {
 					equal(t, "listeners on loopback", strings.Count(listen[1], `"127.0.0.1:`), strings.Count(listen[1], ",")+1)
 				}
 			})

@@ -41,7 +41,7 @@ func TestServersWorkForClientsWhoAreStillThereInSustainedOverload(t *testing.T) 
 
 func TestAQueuedClientWithAnUnreadBodyIsSeenToLeave(t *testing.T) {
 	f := newFleet(t, 1)
-	p := start(t, dway(f, "max_in_flight 1"))
+	p := start(t, dway(f, "max_in_flight 1;"+endlessQueue))
 	held := p.occupy(f, 1, "/hold")[0]
 	conn := must(net.Dial("tcp", p.address))
 	must(fmt.Fprintf(conn, "POST /hold HTTP/1.1\r\nHost: %s\r\nContent-Length: 20000\r\n\r\n%20000s", p.address, ""))
@@ -54,7 +54,7 @@ func TestAQueuedClientWithAnUnreadBodyIsSeenToLeave(t *testing.T) {
 
 func TestAGRPCTimeoutBoundsTheWaitAndIsPassedOnLessIt(t *testing.T) {
 	f := newFleet(t, 1)
-	p := start(t, dway(f, "max_in_flight 1"))
+	p := start(t, dway(f, "max_in_flight 1;"+endlessQueue))
 	held := p.occupy(f, 1, "/hold")[0]
 	wantRefusal(t, p.send("/hold", "Grpc-Timeout: 20m"), "timed out")
 	patient := p.enqueue("/hold", "Grpc-Timeout: 50S")

@@ -71,7 +71,7 @@ func TestEachHTTPVersion(t *testing.T) {
 				defer closer.Close()
 			}
 			p.load(fmt.Sprintf("%s {\ntls %q %q\n%s\n}", port(p.address), cert.file, cert.keyFile,
-				dway(f, "max_in_flight 1; latency off", "header_down X-Front {http.request.proto}"))) // so that the leaver's wait is no evidence
+				dway(f, "max_in_flight 1; latency off;"+endlessQueue, "header_down X-Front {http.request.proto}"))) // so that the leaver's wait is no evidence
 			equal(t, "protocol", p.get("POST /").header.Get("X-Front"), proto)
 
 			leaver := p.send("/hold")

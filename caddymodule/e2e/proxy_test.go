@@ -26,8 +26,13 @@ type proxy struct {
 	client       *http.Client
 }
 
+// endlessQueue is for tests that wait for a request to leave the queue. By default it would
+// time out before the test's patience did.
+const endlessQueue = "queue 10 1h"
+
 func newProxy(t *testing.T) *proxy {
-	p := &proxy{Caddy: caddyharness.New(t), t: t, client: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 100}, Timeout: patience}}
+	// The client outlasts any wait, so that its giving up cannot bring about what a test awaits.
+	p := &proxy{Caddy: caddyharness.New(t), t: t, client: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 100}, Timeout: 2 * patience}}
 	t.Cleanup(func() { p.client.CloseIdleConnections() })
 	return p.at(caddyharness.FreeAddress(t))
 }
