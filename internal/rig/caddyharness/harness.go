@@ -65,11 +65,17 @@ func New(t testing.TB) *Caddy {
 		if err := c.Load(""); err != nil {
 			t.Errorf("stopping Caddy: %v", err)
 		}
-		if log, _ := os.ReadFile(filepath.Join(c.dir, "caddy.log")); t.Failed() {
+		if log := c.Log(); t.Failed() {
 			t.Logf("the end of Caddy's log:\n%s", log[max(len(log)-4000, 0):])
 		}
 	})
 	return c
+}
+
+// Log returns the warnings and errors that Caddy has logged so far.
+func (c *Caddy) Log() string {
+	log, _ := os.ReadFile(filepath.Join(c.dir, "caddy.log")) // There is no file until the first line.
+	return string(log)
 }
 
 // Start is [New] and [Caddy.MustLoad].
