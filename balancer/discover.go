@@ -24,6 +24,7 @@ func (b *Balancer) Discover(servers []Server, unit int, backups ...[]string) err
 		for _, tier := range backups {
 			b.discoveredTiers = append(b.discoveredTiers, slices.Clone(tier))
 		}
+		b.relistOrders(servers, true)
 		b.registry.Discover(listings(servers), min(max(unit, 1), MaxWeight))
 		return nil
 	})

@@ -73,6 +73,8 @@ type seat struct {
 
 func (s *seat) Now() time.Duration { return s.balancer.now() }
 
+func (s *seat) Serving() int { return len(s.balancer.plan.Load().firstTier().candidates) }
+
 func (s *seat) Limited() bool { return s.balancer.plan.Load().limited }
 
 func (s *seat) Wake() { s.balancer.gate.Wake() }

@@ -148,6 +148,18 @@ func TestAShortAbsenceFromDiscoveryDoesNotChangeASlowStart(t *testing.T) {
 	}
 }
 
+func TestAServerThatWasDrainedWhileAbsentStartsSlowly(t *testing.T) {
+	r := newRig(t, Config{SlowStart: 100 * time.Second}, nil)
+	r.must(r.Discover(equal(2), 1))
+	r.must(r.Discover(equal(1), 1))
+	for _, draining := range []bool{true, false} {
+		r.must(r.SetDraining(equal(2)[1].Address, draining))
+	}
+	r.must(r.Discover(equal(2), 1))
+	r.pass(30 * time.Second)
+	r.within("its warmth in percent", int(100*r.Status().Servers[1].Warmth), 29, 30)
+}
+
 func TestAPoolThatIsColdThroughoutStillBalances(t *testing.T) {
 	r := newRig(t, Config{SlowStart: time.Hour}, Servers("old"))
 	r.must(r.SetServers(equal(4)))

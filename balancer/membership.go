@@ -48,7 +48,7 @@ func (b *Balancer) Watch() ([]Server, <-chan struct{}) {
 
 func (b *Balancer) replace(servers []Server) {
 	b.discoveredTiers = nil
-	b.relistOrders(servers)
+	b.relistOrders(servers, false)
 	b.registry.Replace(listings(servers))
 }
 
@@ -63,12 +63,22 @@ func listings(servers []Server) []registry.Listing {
 // update carries out an operator's order, and passes it on to the fleet if there is one.
 func (b *Balancer) update(address string, kind share.Kind, edit func(*registry.Member[*server])) error {
 	return b.change(func() error {
-		return b.registry.Update(address, func(m *registry.Member[*server]) {
+		return b.amend(address, func(m *registry.Member[*server]) {
 			edit(m)
 			if node := b.fleet.Load(); node != nil {
 				node.Orders.Give(b.orderOf(kind, m))
 			}
 		})
+	})
+}
+
+// amend edits a member. One that discovery has left out is in no plan, so only here can it be
+// seen to stop taking requests, after which it must start slowly.
+func (b *Balancer) amend(address string, edit func(*registry.Member[*server])) error {
+	return b.registry.Update(address, func(m *registry.Member[*server]) {
+		if edit(m); m.Draining || m.Weight == 0 {
+			m.State.serving = false
+		}
 	})
 }
 

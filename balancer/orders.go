@@ -36,8 +36,9 @@ func (b *Balancer) inheritOrders(node *share.Node) {
 	}
 }
 
-// relistOrders tells the fleet's orders that the configured servers are about to change.
-func (b *Balancer) relistOrders(servers []Server) {
+// relistOrders tells the fleet's orders that the servers are about to change. One that a list
+// from discovery leaves out keeps its orders.
+func (b *Balancer) relistOrders(servers []Server, discovered bool) {
 	node := b.fleet.Load()
 	if node == nil {
 		return
@@ -45,7 +46,9 @@ func (b *Balancer) relistOrders(servers []Server) {
 	members, _ := b.registry.Watch()
 	before, after := make(share.Listing, len(members)), make(share.Listing, len(servers))
 	for _, m := range members {
-		before[m.Address] = m.ListedWeight
+		if before[m.Address] = m.ListedWeight; discovered {
+			after[m.Address] = m.ListedWeight
+		}
 	}
 	for _, server := range servers {
 		after[server.Address] = server.Weight
@@ -89,6 +92,6 @@ func (b *Balancer) applyOrders(node *share.Node) {
 		// The plan can differ from the registry, if followOrders has amended it by an earlier order.
 		planned := b.plan.Load().byAddress[subject.Address]
 		unchanged := after == before && (planned == nil || planned.weight == after.Weight && planned.draining == after.Draining)
-		return unchanged || b.registry.Update(subject.Address, func(m *registry.Member[*server]) { *m = after }) == nil
+		return unchanged || b.amend(subject.Address, func(m *registry.Member[*server]) { *m = after }) == nil
 	})
 }

@@ -129,8 +129,9 @@ func (s *scan) enter(tier *plan, passed int) {
 func (s *scan) tierIsWell() bool {
 	var c candidate
 	errors, untried := 0, false
+	survey := *s // What it sees of the host's verdicts must not move a slow start.
 	for i := range s.plan.candidates {
-		if s.look(&c, i); c.hindered && (c.condition != Up || c.health.Penalty > health.Shunned) {
+		if survey.look(&c, i); c.hindered && (c.condition != Up || c.health.Penalty > health.Shunned) {
 			continue
 		}
 		run, isUntried := c.sites.at(s.site).errors.Errors(), !c.hindered || !c.tried

@@ -43,7 +43,7 @@ func (s *scan) fastestIdle(leaderIsIdle bool) (best *member) {
 		}
 		m := &candidates[i]
 		if score := m.latency.Score(); score < lowest && m.counts.Total.InFlight() == 0 && m.lightness <= canary {
-			if s.look(&c, i); c.idle() {
+			if s.look(&c, i); c.idle() && s.obstacle(&c, none) == none {
 				best, lowest = m, score
 			}
 		}

@@ -31,10 +31,13 @@ const (
 )
 
 // Pool is the balancer that a node speaks for. The node holds no lock while it calls any method
-// but Now and Limited.
+// but Now, Serving and Limited.
 type Pool interface {
 	// Now reads the pool's clock, which is above 0.
 	Now() time.Duration
+	// Serving returns the number of servers that get the requests while all is well. That
+	// leaves out backups and drained servers.
+	Serving() int
 	// Limited reports whether servers have limits.
 	Limited() bool
 	// Queues returns the requests that wait for a slot.

@@ -85,6 +85,8 @@ type knownOrder struct {
 // server until it is idle. It gets a new version only if the store may have had another since.
 func (o *Orders) Give(subject Subject, order Order) {
 	if !o.repeat(subject, order) {
+		last, _ := o.Get(subject)
+		order.Version = last.Version // The store may not have that one yet.
 		o.pending.Store(true)
 		o.put(subject, &knownOrder{Order: order, pending: true})
 	}
@@ -211,7 +213,8 @@ func (o *Orders) merge(stored map[Subject]Order, floor uint64, now time.Duration
 		order, isStored := stored[subject]
 		given := known.pending
 		if given {
-			known.Version, known.pending = max(floor, known.Version+1, order.Version+1), false
+			// One version is left out for a peer that overrides the previous order after a reload.
+			known.Version, known.pending = max(floor, known.Version+2, order.Version+2), false
 		}
 		switch {
 		case given || !known.idle.Load():

@@ -48,6 +48,9 @@ func (o *Orders) relist(before, after Listing) (changed bool) {
 			continue
 		}
 		delete(o.ended, subject)
+		if ended.says(after.configured(subject)) {
+			continue // It does no harm if it returns.
+		}
 		if known := o.known[subject]; known == nil || !known.after(ended.Order) {
 			// The very next version overrides the ended order, and none that has been given since.
 			override := &knownOrder{Order: after.configured(subject), pending: ended.pending}

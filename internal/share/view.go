@@ -80,7 +80,7 @@ func (n *Node) publishView() {
 		}
 	}
 	// unseen is the number of requests that the fleet places within the lag.
-	unseen, servers := float64(max(l.lag, l.overdue))*n.traffic.rate(), float64(max(len(n.servers), 1))
+	unseen, servers := float64(max(l.lag, l.overdue))*n.traffic.rate(), float64(max(n.pool.Serving(), 1))
 	trust := 1 / (1 + math.Pow(unseen/servers/halfTrust, trustPower))
 	v.trust.Store(math.Float64bits(trust))
 	parts := 0
