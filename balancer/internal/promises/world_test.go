@@ -168,20 +168,29 @@ func (w *world) meet() {
 	}
 }
 
+// endComparison lets a twin differ from the next call on, as if that call had used the bystander.
+func (w *world) endComparison() {
+	w.results = append(w.results, result{call: w.calls + 1, address: bystander})
+}
+
 // change gives every proxy a list of servers. unit is 0 unless it comes from discovery.
 func (w *world) change(servers []balancer.Server, unit int, apply func(*proxy, []balancer.Server) error) {
 	adds := w.variant == withBystander
 	if adds && len(servers) == 0 {
-		// The comparison ends here. A pool that has a bystander is not new when servers join it.
-		w.results, adds = append(w.results, result{call: w.calls + 1, address: bystander}), false
+		adds = false
+		w.endComparison() // A pool that has a bystander is not new when servers join it.
+	}
+	weight := w.script.bystanderWeight
+	if w.script.hasBackups && len(w.proxies) > 1 {
+		weight = 0 // A drain would be one more change of the pool, which alters a fleet's messages.
 	}
 	if adds {
-		servers = slices.Insert(slices.Clone(servers), len(servers)/2, balancer.Server{Address: bystander, Weight: w.script.bystanderWeight})
+		servers = slices.Insert(slices.Clone(servers), len(servers)/2, balancer.Server{Address: bystander, Weight: weight})
 	}
 	for _, p := range w.proxies {
 		p.list(servers, unit)
 		p.call(func() { must(apply(p, servers)) })
-		if adds && w.script.bystanderWeight > 0 && w.script.hasBackups {
+		if adds && weight > 0 && w.script.hasBackups {
 			must(p.pool.SetDraining(bystander, true))
 		}
 	}
