@@ -76,7 +76,7 @@ func (b *Balancer) update(address string, kind share.Kind, edit func(*registry.M
 // seen to stop taking requests, after which it must start slowly.
 func (b *Balancer) amend(address string, edit func(*registry.Member[*server])) error {
 	return b.registry.Update(address, func(m *registry.Member[*server]) {
-		if edit(m); m.Draining || m.Weight == 0 {
+		if edit(m); b.plan.Load().byAddress[address] == nil && (m.Draining || m.Weight == 0) {
 			m.State.serving = false
 		}
 	})

@@ -85,12 +85,25 @@ type knownOrder struct {
 // server until it is idle. It gets a new version only if the store may have had another since.
 func (o *Orders) Give(subject Subject, order Order) {
 	if !o.repeat(subject, order) {
-		last, _ := o.Get(subject)
-		order.Version = last.Version // The store may not have that one yet.
+		order.Version = o.lastVersion(subject)
 		o.pending.Store(true)
 		o.put(subject, &knownOrder{Order: order, pending: true})
 	}
 	o.askToReconcile()
+}
+
+// lastVersion is that of the last order on a subject that was seen here. A peer may have that
+// order though the store does not.
+func (o *Orders) lastVersion(subject Subject) (version uint64) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if known := o.known[subject]; known != nil {
+		version = known.Version
+	}
+	if ended := o.ended[subject]; ended != nil {
+		version = max(version, ended.Version)
+	}
+	return version
 }
 
 func (o *Orders) repeat(subject Subject, order Order) bool {

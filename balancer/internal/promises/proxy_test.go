@@ -96,8 +96,11 @@ func (p *proxy) newRequest(wish wish) *request {
 	if wish.patience > 0 {
 		r.Deadline = p.now().Add(wish.patience)
 	}
-	if p.variant == withBystander && p.node != nil && p.options.Limited() && len(r.Tried) > 0 {
-		p.endComparison() // A retry may be due to the backup, and leave its slot to a peer's waiter.
+	if p.variant == withBystander && p.node != nil && p.options.Limited() {
+		// A request that is due to the backup may not get there, if it leaves the slot to a peer's waiter.
+		if p.readStatus(); p.find(func(s *server) bool { return s.Address != bystander && s.candidate(r) && s.well() }) == nil {
+			p.endComparison()
+		}
 	}
 	// Two differences are as they should be. A retry never probes a tier that has failed. And a
 	// pick that asks its host about more servers sees a recovery, and begins a slow start, sooner.
