@@ -68,8 +68,11 @@ type Gate struct {
 	place  string // stands in for a name
 	seat   *reload.Seat[*Gate, *admit.Gate]
 
-	streams func() *streams.Closer // nil outside a server
+	streams *lazyCloser // nil outside a server
 }
+
+// lazyCloser keeps a func out of [Gate], which programs may compare.
+type lazyCloser struct{ get func() *streams.Closer }
 
 // CaddyModule implements [caddy.Module].
 func (Gate) CaddyModule() caddy.ModuleInfo {
@@ -88,7 +91,7 @@ func (g *Gate) Provision(ctx caddy.Context) (err error) {
 		return nil
 	}
 	// The handlers after the gate have not been loaded yet.
-	g.streams = sync.OnceValue(func() *streams.Closer { return streams.NewCloser(ctx, streams.ProxiesOf(server)...) })
+	g.streams = &lazyCloser{sync.OnceValue(func() *streams.Closer { return streams.NewCloser(ctx, streams.ProxiesOf(server)...) })}
 	fingerprint := fmt.Sprintf("%q %v", g.Name, g.limits)
 	if g.Name == "" {
 		g.place, fingerprint = reload.Place(ctx), ""
@@ -127,7 +130,7 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 		return nil
 	}
 	if g.streams != nil && streams.MayUpgrade(r) {
-		g.streams().Watch(r.Context())
+		g.streams.get().Watch(r.Context())
 	}
 	refusal := shared.Serve(w, r, g.sorter.Class(r), classes, func(w http.ResponseWriter) { err = next.ServeHTTP(w, r) })
 	switch {
