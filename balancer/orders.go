@@ -61,7 +61,7 @@ func follow(m *registry.Member[*server], kind share.Kind, order share.Order) boo
 	switch {
 	case kind == share.Drain:
 		m.Draining = order.Value != 0
-	case validateWeight(m.Address, order.Value) == nil && (order.Replaces == nil || *order.Replaces == m.ListedWeight):
+	case validateWeight(m.Address, order.Value) == nil && order.HoldsAt(m.ListedWeight):
 		m.Weight = order.Value
 	default:
 		return false

@@ -47,6 +47,9 @@ func (o Order) after(other Order) bool {
 	return o.Version > other.Version || o.Version == other.Version && o.Value > other.Value
 }
 
+// HoldsAt reports whether a weight applies to a server that has this configured weight.
+func (o Order) HoldsAt(configured int) bool { return o.Replaces == nil || *o.Replaces == configured }
+
 // says reports whether two orders have the same effect.
 func (o Order) says(other Order) bool {
 	if o.Replaces == nil || other.Replaces == nil {
@@ -84,37 +87,23 @@ type knownOrder struct {
 // One that repeats the last on its subject leaves the fleet agreed, so that a script can drain a
 // server until it is idle. It gets a new version only if the store may have had another since.
 func (o *Orders) Give(subject Subject, order Order) {
-	if !o.repeat(subject, order) {
-		order.Version = o.lastVersion(subject)
-		o.pending.Store(true)
-		o.put(subject, &knownOrder{Order: order, pending: true})
-	}
-	o.askToReconcile()
-}
-
-// lastVersion is that of the last order on a subject that was seen here. A peer may have that
-// order though the store does not.
-func (o *Orders) lastVersion(subject Subject) (version uint64) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if known := o.known[subject]; known != nil {
-		version = known.Version
-	}
-	if ended := o.ended[subject]; ended != nil {
-		version = max(version, ended.Version)
-	}
-	return version
-}
-
-func (o *Orders) repeat(subject Subject, order Order) bool {
+	defer o.askToReconcile()
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	known := o.known[subject]
-	if known == nil || !known.says(order) {
-		return false
+	if known != nil && known.says(order) {
+		known.repeated = true
+		return
 	}
-	known.repeated = true
-	return true
+	// It comes after the last order that was seen here, which a peer may have though the store does not.
+	if known != nil {
+		order.Version = known.Version
+	}
+	if ended := o.ended[subject]; ended != nil {
+		order.Version = max(order.Version, ended.Version)
+	}
+	o.pending.Store(true)
+	o.put(subject, &knownOrder{Order: order, pending: true})
 }
 
 func (o *Orders) askToReconcile() {
@@ -126,13 +115,14 @@ func (o *Orders) askToReconcile() {
 
 // Inherit records an order from before the proxy joined. Any in the store comes after it.
 func (o *Orders) Inherit(subject Subject, order Order) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
 	order.Version = 1
 	o.put(subject, &knownOrder{Order: order})
 }
 
+// put is for a caller that holds the lock.
 func (o *Orders) put(subject Subject, order *knownOrder) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
 	if o.known == nil {
 		o.known = map[Subject]*knownOrder{}
 	}

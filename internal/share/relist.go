@@ -16,7 +16,7 @@ type Listing map[string]int
 // takes reports whether an order concerns a pool that has this listing.
 func (l Listing) takes(subject Subject, order Order) bool {
 	weight, listed := l[subject.Address]
-	return listed && (subject.Kind == Drain || order.Replaces == nil || *order.Replaces == weight)
+	return listed && (subject.Kind == Drain || order.HoldsAt(weight))
 }
 
 // configured returns the order that sets a subject as it is without any.
