@@ -130,12 +130,11 @@ func (b *Balancer) claim(p *plan, draw uint64, r *Request, w *waiter, lease *Lea
 			record.Picked(s.now())
 		}
 		lease.begin(b, p, m.server, s.class)
-		if lease.site, lease.slot = s.site, s.slot; s.plan.hasReports() {
+		if lease.site, lease.slot = s.site, s.slot; s.slot != 0 || s.plan.hasReports() {
 			lease.started = s.now()
 		}
 		if s.slot != 0 {
 			b.countKeyed(&s, m)
-			lease.started = s.now()
 		}
 		if len(p.tiers) > 0 {
 			b.passTiers(&s, p, m)

@@ -75,8 +75,11 @@ func (s *scan) setPlan(p *plan) {
 		s.others = p.estimator.Read(p.config.View, s.now(), len(p.candidates), s.first, s.last)
 		s.informed = !s.others.Expired()
 	}
-	s.choices = p.choices(s.class, s.informed && p.estimator.Polled())
+	s.choices = p.choices(s.class, s.polled())
 }
+
+// polled reports whether the pick has reports from polls to go by.
+func (s *scan) polled() bool { return s.informed && s.plan.estimator.Polled() }
 
 func (s *scan) now() time.Duration {
 	if s.clock == 0 {

@@ -91,7 +91,7 @@ func (b *Balancer) Status() Status {
 			status.Preference = b.latency.Trust()
 		}
 		status.Classes = append(status.Classes, ClassStatus{
-			Choices: p.choices(class, s.informed && p.estimator.Polled()), Waiting: waiting[class],
+			Choices: p.choices(class, s.polled()), Waiting: waiting[class],
 			Shed: b.shed[class].Load(), TimedOut: b.timedOut[class].Load(),
 		})
 	}
