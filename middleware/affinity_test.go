@@ -7,7 +7,6 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -16,6 +15,7 @@ import (
 
 	sdk "go.opentelemetry.io/otel/sdk/metric"
 
+	"github.com/dwaylb/dway/internal/rig/heap"
 	"github.com/dwaylb/dway/middleware"
 )
 
@@ -79,13 +79,6 @@ func TestAPromptKeepsItsServerAndSurvivesARetry(t *testing.T) {
 	}
 }
 
-func liveHeap() int {
-	var stats runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&stats)
-	return int(stats.HeapAlloc)
-}
-
 // postPrompt sends a body that has no GetBody, under a context that never ends.
 func postPrompt(transport http.RoundTripper, body string, declared int) (*http.Response, error) {
 	req := must(http.NewRequestWithContext(context.Background(), http.MethodPost, "http://pool/", io.MultiReader(strings.NewReader(body))))
@@ -109,20 +102,20 @@ func TestQueuedPromptsTakeAboutTheirSizeUntilTheyAreSent(t *testing.T) {
 			for i := range answers {
 				answers[i] = hold(t, transport)
 			}
-			blockers, before := slices.Clone(answers), liveHeap()
+			blockers, before := slices.Clone(answers), heap.Live()
 			var clients sync.WaitGroup
 			for i := range answers {
 				clients.Go(func() { answers[i] = must(postPrompt(transport, body, declared)) })
 			}
 			synctest.Wait()
-			if each := (liveHeap() - before) / requests; each > len(body)*11/10 {
+			if each := (heap.Live() - before) / requests; each > len(body)*11/10 {
 				t.Errorf("declared as %d, each queued body of %d bytes takes %d", declared, len(body), each)
 			}
 			for _, res := range blockers {
 				text(res)
 			}
 			clients.Wait()
-			if each := (liveHeap() - before) / requests; each > len(body)/10 {
+			if each := (heap.Live() - before) / requests; each > len(body)/10 {
 				t.Errorf("declared as %d, each body takes %d bytes while its answer streams", declared, each)
 			}
 			for _, res := range answers {

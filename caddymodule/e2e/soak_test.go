@@ -19,6 +19,7 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/dwaylb/dway/internal/rig/caddyharness"
+	"github.com/dwaylb/dway/internal/rig/heap"
 )
 
 var (
@@ -162,12 +163,9 @@ func TestSoak(t *testing.T) {
 	t.Logf("goroutines went from %d to %d, and the heap from %d to %d bytes", goroutines, runtime.NumGoroutine(), heap, liveHeap())
 }
 
-func liveHeap() uint64 {
-	runtime.GC()
+func liveHeap() int {
 	runtime.GC() // for sync.Pools, which take two
-	var stats runtime.MemStats
-	runtime.ReadMemStats(&stats)
-	return stats.HeapAlloc
+	return heap.Live()
 }
 
 func stacks() string {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/dwaylb/dway/internal/live/prompt"
 	"github.com/dwaylb/dway/internal/live/queued"
+	"github.com/dwaylb/dway/internal/rig/heap"
 )
 
 type source struct {
@@ -73,20 +74,13 @@ func TestOtherBodiesAreLeftAlone(t *testing.T) {
 	}
 }
 
-func liveHeap() int {
-	var stats runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&stats)
-	return int(stats.HeapAlloc)
-}
-
 func TestMemoryFollowsWhatHasArrivedAndIsUnread(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const requests, length = 100, 100_000
-		text, before := make([]byte, length), liveHeap()
+		text, before := make([]byte, length), heap.Live()
 		expect := func(when string, most int) {
 			synctest.Wait()
-			if each := (liveHeap() - before) / requests; each > most {
+			if each := (heap.Live() - before) / requests; each > most {
 				t.Errorf("%s, each body holds %d bytes: want %d at most", when, each, most)
 			}
 		}

@@ -1,19 +1,12 @@
 package whatif
 
 import (
-	"runtime"
 	"testing"
 
+	"github.com/dwaylb/dway/internal/rig/heap"
 	"github.com/dwaylb/dway/internal/rig/simulation"
 	"github.com/dwaylb/dway/replay"
 )
-
-func liveHeap() int64 {
-	var stats runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&stats)
-	return int64(stats.HeapAlloc)
-}
 
 // The estimate must keep up with what a balancer holds for each server, or a run that is
 // admitted can still run out of memory.
@@ -29,10 +22,10 @@ func TestTheEstimateCoversARunsMemory(t *testing.T) {
 		spec.Requests, spec.Reports.OnResponses = 2000, spec.Reports.Poll == 0
 		config := generate(t, spec).Config(1)
 		config.Timeline = true
-		all, before, held := config.Traffic.Requests, liveHeap(), int64(0)
+		all, before, held := config.Traffic.Requests, heap.Live(), int64(0)
 		config.Traffic.Requests = func(yield func(replay.Request, error) bool) {
 			all(yield)
-			held = liveHeap() - before
+			held = int64(heap.Live() - before)
 		}
 		if _, err := replay.Run(t.Context(), config); err != nil {
 			t.Fatal(err)
