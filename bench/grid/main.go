@@ -2,10 +2,14 @@
 // loads, service times and kinds of report, it compares the mean latency on the same
 // arrivals with and without learning from latency, and with and without reports. It prints
 // Markdown, and fails if latency makes any cell over 5% worse, or if reports alone do.
+//
+// With -against it checks a change to the balancer instead. It runs the same cells, and further
+// scenarios of failures, overload, affinity and sharing, beside another build of this command.
 package main
 
 import (
 	"context"
+	"encoding/json"
 	"flag"
 	"fmt"
 	"os"
@@ -20,14 +24,29 @@ func main() {
 	requests := flag.Int64("requests", 100_000, "measured requests in a run with one worker; with 16, twice as many")
 	seed := flag.Uint64("seed", 1, "seed of the arrivals and the picks")
 	only := flag.String("only", "", "a regular expression that the description of a cell must match, such as '^24 equal'")
+	against := flag.String("against", "", "compare every cell and scenario with this other build of grid")
+	printFigures := flag.Bool("figures", false, "print the figures of every cell and scenario as JSON")
 	flag.Parse()
-	if err := run(*only, *requests, *seed); err != nil {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	var err error
+	switch {
+	case *against != "":
+		err = compareBuilds(ctx, os.Stdout, thisBuild(*requests), otherBuild(*against, *requests), *only, *seed)
+	case *printFigures:
+		var byName map[string]figures
+		if byName, err = thisBuild(*requests)(ctx, *only, *seed); err == nil {
+			err = json.NewEncoder(os.Stdout).Encode(byName)
+		}
+	default:
+		err = run(ctx, *only, *requests, *seed)
+	}
+	if stop(); err != nil {
 		fmt.Fprintln(os.Stderr, "grid:", err)
 		os.Exit(1)
 	}
 }
 
-func run(only string, requests int64, seed uint64) error {
+func run(ctx context.Context, only string, requests int64, seed uint64) error {
 	wanted, err := regexp.Compile(only)
 	if err != nil {
 		return fmt.Errorf("-only: %w", err)
@@ -36,8 +55,6 @@ func run(only string, requests int64, seed uint64) error {
 	if len(settings) == 0 {
 		return fmt.Errorf("-only matches no cell: they read like \"%v, %v\"", allSettings()[0], noReports)
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	defer stop()
 	rows, _, err := parallel.Map(ctx, len(settings), func(ctx context.Context, i int) ([]cell, error) {
 		return settings[i].measure(ctx, settings[i].wantedReportings(wanted), requests, seed)
 	})

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/dwaylb/dway/balancer"
@@ -51,12 +52,12 @@ func (s setting) measure(ctx context.Context, reportings []reporting, requests i
 		seed      uint64
 	}
 	var err error
-	done := map[runKey]float64{}
+	done := map[runKey]figures{}
 	mean := func(key runKey) float64 {
 		if _, ok := done[key]; !ok && err == nil {
-			done[key], err = s.meanLatency(ctx, key.reporting, key.latency, requests, key.seed)
+			done[key], err = s.scenario(key.reporting, key.latency, requests).run(ctx, key.seed)
 		}
-		return done[key]
+		return done[key].Mean
 	}
 	var cells []cell
 	for _, reporting := range reportings {
@@ -75,18 +76,22 @@ func (s setting) measure(ctx context.Context, reportings []reporting, requests i
 	return cells, err
 }
 
-func (s setting) meanLatency(ctx context.Context, reporting reporting, latency balancer.Latency, requests int64, seed uint64) (float64, error) {
-	servers := s.replayServers()
-	traffic, err := replay.Synthetic{
-		Requests: requests * int64(min(s.workers, 2)), Load: s.load, Seed: seed,
-		Service: replay.Distribution{Family: s.family, Mean: service},
-	}.Traffic(replay.Capacity(servers))
-	if err != nil {
-		return 0, err
+func (s setting) scenario(reporting reporting, latency balancer.Latency, requests int64) scenario {
+	return scenario{
+		name:    fmt.Sprintf("%v, %v", s, reporting),
+		traffic: replay.Synthetic{Requests: requests * int64(min(s.workers, 2)), Load: s.load, Service: replay.Distribution{Family: s.family, Mean: service}},
+		config:  replay.Config{Servers: s.replayServers(), Balancers: s.balancers, Reports: reporting.reports(), Options: balancer.Config{Latency: latency}},
 	}
-	result, err := replay.Run(ctx, replay.Config{
-		Traffic: traffic, Servers: servers, Balancers: s.balancers, Reports: reporting.reports(),
-		Options: balancer.Config{Latency: latency}, Seed: seed,
-	})
-	return float64(result.Latency.Mean()), err
+}
+
+func (s scenario) run(ctx context.Context, seed uint64) (_ figures, err error) {
+	s.traffic.Seed, s.config.Seed = seed, seed
+	if s.config.Traffic, err = s.traffic.Traffic(replay.Capacity(s.config.Servers)); err != nil {
+		return figures{}, fmt.Errorf("%s: %w", s.name, err)
+	}
+	result, err := replay.Run(ctx, s.config)
+	if err != nil {
+		return figures{}, fmt.Errorf("%s: %w", s.name, err)
+	}
+	return figures{Mean: result.Latency.Mean().Seconds(), Good: float64(result.Served()) / float64(result.Requests)}, nil
 }
