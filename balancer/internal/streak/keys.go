@@ -12,6 +12,8 @@ type Keys struct {
 	keys    [keptKeys]atomic.Uint32
 	streaks [keptKeys]Streak
 	added   atomic.Uint32
+	// Declined says that the latest request with a key was declined.
+	Declined atomic.Bool
 }
 
 // Find returns a key's streak, or nil if the key has had no error lately.

@@ -1,0 +1,79 @@
+// Package server keeps one server's counters and records. It knows nothing of the pool, so they
+// live on unchanged when the pool's members or options change.
+package server
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/dwaylb/dway/balancer/internal/affinity"
+	"github.com/dwaylb/dway/balancer/internal/latency"
+	"github.com/dwaylb/dway/balancer/internal/limit"
+	"github.com/dwaylb/dway/balancer/internal/pace"
+	"github.com/dwaylb/dway/balancer/internal/ramp"
+	"github.com/dwaylb/dway/internal/share"
+	"github.com/dwaylb/dway/priority"
+	"github.com/dwaylb/dway/staleness"
+)
+
+// Server is safe for concurrent use, apart from Serving. The end of Sites and the start of
+// Counts are read by every pick, so they stand together and share a cache line.
+type Server struct {
+	Address  string
+	Sites    BySite[Standing]
+	Counts   staleness.Counts // our own requests
+	Latency  latency.Record
+	Ramp     ramp.Ramp
+	Reported staleness.Reported
+	Failures atomic.Uint64
+	Peers    atomic.Pointer[share.Tally] // the requests of the fleet's other proxies, or nil
+	Hot      affinity.Majority
+	// Awaited counts, by class, the waiters whose keys put this server first.
+	Awaited [priority.MaxClasses]atomic.Int32
+
+	// These are kept only while the pool has limits.
+	Finder   atomic.Pointer[limit.Finder] // nil unless the limit is automatic
+	Pace     pace.Pace
+	Progress atomic.Int64 // when a request last ended, or the limit was last loosened
+	Streams  atomic.Int64 // requests whose answers have begun and not ended
+
+	// Serving is false until the server takes requests, and again once it has stopped, so that
+	// it then starts slowly. The pool's lock guards it.
+	Serving bool
+}
+
+// Busy reports whether the server holds any of our requests.
+func (s *Server) Busy() bool { return s.Counts.Total.InFlight() > 0 }
+
+// Stalled reports whether no request has ended for so many times as long as most of them take.
+func (s *Server) Stalled(now time.Duration, times time.Duration) bool {
+	return now-time.Duration(s.Progress.Load()) > times*s.Pace.Ample()
+}
+
+// ReportAge returns the age of the server's latest report, or -1 if it has sent none.
+func (s *Server) ReportAge(now time.Duration) time.Duration {
+	if age, ok := s.Reported.Age(now); ok {
+		return age
+	}
+	return -1
+}
+
+// Penalty returns the highest that any site has proven against the server.
+func (s *Server) Penalty(now time.Duration) (penalty float64) {
+	for standing := range s.Sites.All {
+		if verdict := standing.Health.Verdict(now); verdict.Proven {
+			penalty = max(penalty, verdict.Penalty)
+		}
+	}
+	return penalty
+}
+
+// Down reports whether the host has found the server down for any site.
+func (s *Server) Down() bool {
+	for standing := range s.Sites.All {
+		if standing.Down.Load() {
+			return true
+		}
+	}
+	return false
+}
