@@ -3,8 +3,8 @@ package balancer
 import (
 	"time"
 
+	registry "github.com/dwaylb/dway/balancer/internal/generic"
 	"github.com/dwaylb/dway/balancer/internal/limit"
-	"github.com/dwaylb/dway/balancer/internal/registry"
 	"github.com/dwaylb/dway/internal/share"
 	"github.com/dwaylb/dway/priority"
 )

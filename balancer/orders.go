@@ -1,7 +1,7 @@
 package balancer
 
 import (
-	"github.com/dwaylb/dway/balancer/internal/registry"
+	registry "github.com/dwaylb/dway/balancer/internal/generic"
 	"github.com/dwaylb/dway/internal/share"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/dwaylb/dway/balancer/internal/affinity"
+	registry "github.com/dwaylb/dway/balancer/internal/generic"
 	"github.com/dwaylb/dway/balancer/internal/limit"
-	"github.com/dwaylb/dway/balancer/internal/registry"
 	"github.com/dwaylb/dway/internal/share"
 	"github.com/dwaylb/dway/picker"
 	"github.com/dwaylb/dway/priority"

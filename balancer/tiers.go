@@ -4,9 +4,9 @@ import (
 	"maps"
 	"slices"
 
+	registry "github.com/dwaylb/dway/balancer/internal/generic"
 	"github.com/dwaylb/dway/balancer/internal/health"
 	"github.com/dwaylb/dway/balancer/internal/ramp"
-	"github.com/dwaylb/dway/balancer/internal/registry"
 	"github.com/dwaylb/dway/picker"
 	"github.com/dwaylb/dway/staleness"
 )

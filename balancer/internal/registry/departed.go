@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/dwaylb/dway/balancer/internal/server"
 )
 
 const (
@@ -18,16 +20,16 @@ const (
 )
 
 // departure is a server that has left the pool.
-type departure[S State] struct {
-	Member[S]
+type departure struct {
+	Member
 	until time.Duration // when it is no longer expected back, or 0 if it never was
 }
 
 // departures is the servers whose state may be needed again, by address.
-type departures[S State] map[string]*departure[S]
+type departures map[string]*departure
 
 // expected returns the server if it is expected back, or else nil.
-func (d departures[S]) expected(address string, now time.Duration) *Member[S] {
+func (d departures) expected(address string, now time.Duration) *Member {
 	if gone := d[address]; gone != nil && now < gone.until {
 		return &gone.Member
 	}
@@ -36,35 +38,36 @@ func (d departures[S]) expected(address string, now time.Duration) *Member[S] {
 
 // recall returns a server that joins, with what it left behind. One that was not
 // expected back has its state, if that is still known, but nothing that an operator set.
-func (d departures[S]) recall(address string, now time.Duration) (member Member[S], known bool) {
+func (d departures) recall(address string, now time.Duration) Member {
 	gone := d[address]
 	delete(d, address)
 	switch {
-	case gone == nil:
-		return member, false
-	case now < gone.until:
-		return gone.Member, true
+	case gone != nil && now < gone.until:
+		return gone.Member
+	case gone != nil && (gone.until == 0 || gone.Busy()):
+		gone.Serving = false
+		return Member{Server: gone.Server}
 	}
-	return Member[S]{Address: address, State: gone.State}, gone.until == 0 || gone.State.Busy()
+	return Member{Server: &server.Server{Address: address}}
 }
 
 // forget drops the idle servers that are not expected back. If too many remain, it drops
 // a quarter more, the longest gone first, but last of all those that an operator has changed.
-func (d departures[S]) forget(now time.Duration) {
-	maps.DeleteFunc(d, func(_ string, gone *departure[S]) bool { return now >= gone.until && !gone.State.Busy() })
+func (d departures) forget(now time.Duration) {
+	maps.DeleteFunc(d, func(_ string, gone *departure) bool { return now >= gone.until && !gone.Busy() })
 	if len(d) <= maxDeparted {
 		return
 	}
-	changed := func(gone *departure[S]) int {
+	changed := func(gone *departure) int {
 		if gone.Draining || gone.Weight != gone.ListedWeight {
 			return 1
 		}
 		return 0
 	}
-	for _, gone := range slices.SortedFunc(maps.Values(d), func(a, b *departure[S]) int {
+	for _, gone := range slices.SortedFunc(maps.Values(d), func(a, b *departure) int {
 		return cmp.Or(cmp.Compare(changed(a), changed(b)), cmp.Compare(a.until, b.until))
 	}) {
-		if len(d) > maxDeparted*3/4 && !gone.State.Busy() {
+		if len(d) > maxDeparted*3/4 && !gone.Busy() {
 			delete(d, gone.Address)
 		}
 	}

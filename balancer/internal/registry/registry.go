@@ -9,10 +9,11 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-memdb"
+
+	"github.com/dwaylb/dway/balancer/internal/server"
 )
 
 const (
@@ -23,13 +24,6 @@ const (
 // ErrUnknown means that no member has the address.
 var ErrUnknown = errors.New("no such server in the pool")
 
-// State is what lives on while a server's membership changes.
-type State interface {
-	// Busy reports whether the server holds requests, so that its state must be
-	// found again if it leaves and returns.
-	Busy() bool
-}
-
 // Listing is a server as its configuration gives it.
 type Listing struct {
 	Address string
@@ -37,20 +31,19 @@ type Listing struct {
 }
 
 // Member is one server of the pool.
-type Member[S State] struct {
-	Address      string
+type Member struct {
+	*server.Server
 	Position     int // in the list that was last given
 	ListedWeight int
 	Weight       int // ListedWeight, unless an operator has changed it
 	Draining     bool
-	State        S
 	// Unit is the weight of a server that gets the pool's limit as it is configured.
 	Unit int
 }
 
-// Limit returns the member's part of a limit, by its weight. It is at least 1, and
+// PartOf returns the member's part of a limit, by its weight. It is at least 1, and
 // math.MaxInt if it would overflow.
-func (m *Member[S]) Limit(limit int) int {
+func (m *Member) PartOf(limit int) int {
 	if m.Weight > 0 && limit >= math.MaxInt/2/m.Weight {
 		return math.MaxInt
 	}
@@ -58,49 +51,50 @@ func (m *Member[S]) Limit(limit int) int {
 }
 
 // Registry is safe for concurrent use.
-type Registry[S State] struct {
+type Registry struct {
 	db       *memdb.MemDB
-	newState func(address string) S
-	publish  func([]Member[S])
+	publish  func([]Member)
 	now      func() time.Duration
-	departed departures[S] // guarded by the write transaction
-	// discovers says that the last list came from discovery.
-	discovers atomic.Bool
+	departed departures // guarded by the write transaction
 }
 
 // New returns an empty registry. publish receives the members, in their listed
 // order, within each transaction, so calls to it never overlap or change places.
 // now must be above 0.
-func New[S State](newState func(address string) S, publish func([]Member[S]), now func() time.Duration) *Registry[S] {
+func New(publish func([]Member), now func() time.Duration) *Registry {
 	db, err := memdb.NewMemDB(&memdb.DBSchema{Tables: map[string]*memdb.TableSchema{
 		members: {Name: members, Indexes: map[string]*memdb.IndexSchema{
 			byID: {Name: byID, Unique: true, Indexer: &memdb.StringFieldIndex{Field: "Address"}},
 		}},
 	}})
 	must(err)
-	return &Registry[S]{db: db, newState: newState, publish: publish, now: now, departed: departures[S]{}}
+	return &Registry{db: db, publish: publish, now: now, departed: departures{}}
 }
 
 // Replace makes the listed servers the members. Their addresses must be distinct
 // and not empty. A server that stays goes on draining, and keeps an operator's
-// weight unless its listed weight has changed. One that leaves loses both.
-func (r *Registry[S]) Replace(listings []Listing) { r.replace(listings, 1, false) }
+// weight unless its listed weight has changed. One that leaves loses both. amend has the last
+// word on each member's Weight and Draining.
+func (r *Registry) Replace(listings []Listing, amend func(*Member)) {
+	r.replace(listings, 1, false, amend)
+}
 
 // Discover is Replace for a list that may be incomplete, with a [Member.Unit] of its own.
 // A server that leaves is remembered whole for the length of an [Absence]. An operator's
 // weight always stays, since a listed one may vary with the other servers in the list.
-func (r *Registry[S]) Discover(listings []Listing, unit int) { r.replace(listings, unit, true) }
+func (r *Registry) Discover(listings []Listing, unit int, amend func(*Member)) {
+	r.replace(listings, unit, true, amend)
+}
 
-func (r *Registry[S]) replace(listings []Listing, unit int, discovered bool) {
+func (r *Registry) replace(listings []Listing, unit int, discovered bool, amend func(*Member)) {
 	txn := r.db.Txn(true)
 	defer txn.Abort()
-	r.discovers.Store(discovered)
 	now, until := r.now(), time.Duration(0)
 	if discovered {
 		until = now + Absence
 	}
-	old, _ := list[S](txn)
-	leaving := make(map[string]Member[S], len(old))
+	old, _ := list(txn)
+	leaving := make(map[string]Member, len(old))
 	for _, member := range old {
 		leaving[member.Address] = member
 	}
@@ -109,65 +103,50 @@ func (r *Registry[S]) replace(listings []Listing, unit int, discovered bool) {
 		delete(leaving, listing.Address)
 		member := before
 		if !stays {
-			member = r.joining(listing.Address, now)
-		} else if before.ListedWeight == listing.Weight && before.Position == position && before.Unit == unit {
-			continue
+			member = r.departed.recall(listing.Address, now)
 		}
 		if member.Weight == member.ListedWeight || !discovered && member.ListedWeight != listing.Weight {
 			member.Weight = listing.Weight
 		}
 		member.ListedWeight, member.Position, member.Unit = listing.Weight, position, unit
-		must(txn.Insert(members, new(member)))
+		if amend(&member); !stays || member != before {
+			must(txn.Insert(members, new(member)))
+		}
 	}
 	r.departed.forget(now)
 	for address, member := range leaving {
 		must(txn.Delete(members, &member))
 		// Even an idle one is kept until the next change: picks land on it until this one is published.
-		r.departed[address] = &departure[S]{member, until}
+		r.departed[address] = &departure{member, until}
 	}
 	r.commit(txn)
 }
 
-func (r *Registry[S]) joining(address string, now time.Duration) Member[S] {
-	if member, known := r.departed.recall(address, now); known {
-		return member
-	}
-	return Member[S]{Address: address, State: r.newState(address)}
-}
-
 // Update changes the Weight or Draining of a member, or of a server that is expected back.
-func (r *Registry[S]) Update(address string, change func(*Member[S])) error {
+func (r *Registry) Update(address string, change func(*Member)) error {
 	txn := r.db.Txn(true)
 	defer txn.Abort()
 	if absent := r.departed.expected(address, r.now()); absent != nil {
-		change(absent)
+		// It is in no plan, so only here can it be seen to stop taking requests.
+		if change(absent); absent.Draining || absent.Weight == 0 {
+			absent.Serving = false
+		}
 		return nil
 	}
 	row, err := txn.First(members, byID, address)
 	if must(err); row == nil {
 		return fmt.Errorf("%q: %w", address, ErrUnknown)
 	}
-	member := *row.(*Member[S])
-	change(&member)
-	must(txn.Insert(members, &member))
-	r.commit(txn)
+	member := *row.(*Member)
+	if change(&member); member != *row.(*Member) {
+		must(txn.Insert(members, &member))
+		r.commit(txn)
+	}
 	return nil
 }
 
-// Discovers reports whether the members were last given to [Registry.Discover].
-func (r *Registry[S]) Discovers() bool { return r.discovers.Load() }
-
-// Find returns a member, or a server that is expected back.
-func (r *Registry[S]) Find(address string) (member Member[S], ok bool) {
-	row, err := r.db.Txn(false).First(members, byID, address)
-	if must(err); row == nil {
-		return r.Absent(address)
-	}
-	return *row.(*Member[S]), true
-}
-
 // Absent returns a server that has left and is expected back.
-func (r *Registry[S]) Absent(address string) (member Member[S], ok bool) {
+func (r *Registry) Absent(address string) (member Member, ok bool) {
 	txn := r.db.Txn(true)
 	defer txn.Abort()
 	if absent := r.departed.expected(address, r.now()); absent != nil {
@@ -177,24 +156,24 @@ func (r *Registry[S]) Absent(address string) (member Member[S], ok bool) {
 }
 
 // Watch returns the members, and a channel that closes when they next change.
-func (r *Registry[S]) Watch() ([]Member[S], <-chan struct{}) {
-	return list[S](r.db.Txn(false))
+func (r *Registry) Watch() ([]Member, <-chan struct{}) {
+	return list(r.db.Txn(false))
 }
 
-func (r *Registry[S]) commit(txn *memdb.Txn) {
-	current, _ := list[S](txn)
+func (r *Registry) commit(txn *memdb.Txn) {
+	current, _ := list(txn)
 	r.publish(current)
 	txn.Commit()
 }
 
-func list[S State](txn *memdb.Txn) ([]Member[S], <-chan struct{}) {
+func list(txn *memdb.Txn) ([]Member, <-chan struct{}) {
 	rows, err := txn.Get(members, byID)
 	must(err)
-	var found []Member[S]
+	var found []Member
 	for row := rows.Next(); row != nil; row = rows.Next() {
-		found = append(found, *row.(*Member[S]))
+		found = append(found, *row.(*Member))
 	}
-	slices.SortFunc(found, func(a, b Member[S]) int { return cmp.Compare(a.Position, b.Position) })
+	slices.SortFunc(found, func(a, b Member) int { return cmp.Compare(a.Position, b.Position) })
 	return found, rows.WatchCh()
 }
 

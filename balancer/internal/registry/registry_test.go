@@ -8,66 +8,62 @@ import (
 	"time"
 )
 
-type state struct{ busy bool }
-
-func (s *state) Busy() bool { return s.busy }
-
-func newState(string) *state { return new(state) }
+func asIs(*Member) {}
 
 func stopped() time.Duration { return 1 }
 
 func Example() {
-	pool := New(newState, func(members []Member[*state]) { fmt.Println(len(members), members[0].Draining) }, stopped)
-	pool.Replace([]Listing{{"a:80", 1}, {"b:80", 1}})
-	_ = pool.Update("a:80", func(m *Member[*state]) { m.Draining = true })
+	pool := New(func(members []Member) { fmt.Println(len(members), members[0].Draining) }, stopped)
+	pool.Replace([]Listing{{"a:80", 1}, {"b:80", 1}}, asIs)
+	_ = pool.Update("a:80", func(m *Member) { m.Draining = true })
 	// Output:
 	// 2 false
 	// 2 true
 }
 
 func TestOperatorsChangesLastUntilTheListOverrulesThem(t *testing.T) {
-	var got []Member[*state]
-	pool := New(newState, func(members []Member[*state]) { got = members }, stopped)
-	pool.Replace([]Listing{{"a", 1}})
-	before := got[0].State
-	if err := pool.Update("a", func(m *Member[*state]) { m.Weight, m.Draining = 5, true }); err != nil {
+	var got []Member
+	pool := New(func(members []Member) { got = members }, stopped)
+	pool.Replace([]Listing{{"a", 1}}, asIs)
+	before := got[0].Server
+	if err := pool.Update("a", func(m *Member) { m.Weight, m.Draining = 5, true }); err != nil {
 		t.Fatal(err)
 	}
-	pool.Replace([]Listing{{"b", 1}, {"a", 1}})
-	if want := (Member[*state]{"a", 1, 1, 5, true, before, 1}); got[1] != want {
+	pool.Replace([]Listing{{"b", 1}, {"a", 1}}, asIs)
+	if want := (Member{before, 1, 1, 5, true, 1}); got[1] != want {
 		t.Errorf("got %+v, want %+v", got[1], want)
 	}
-	pool.Replace([]Listing{{"a", 2}})
-	if want := (Member[*state]{"a", 0, 2, 2, true, before, 1}); len(got) != 1 || got[0] != want {
+	pool.Replace([]Listing{{"a", 2}}, asIs)
+	if want := (Member{before, 0, 2, 2, true, 1}); len(got) != 1 || got[0] != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
-	if err := pool.Update("b", func(*Member[*state]) {}); !errors.Is(err, ErrUnknown) {
+	if err := pool.Update("b", func(*Member) {}); !errors.Is(err, ErrUnknown) {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestOnlyBusyServersAreRemembered(t *testing.T) {
-	pool := New(newState, func([]Member[*state]) {}, stopped)
+	pool := New(func([]Member) {}, stopped)
 	both := []Listing{{"busy", 1}, {"idle", 1}}
-	pool.Replace(both)
+	pool.Replace(both, asIs)
 	before, _ := pool.Watch()
-	before[0].State.busy = true
-	pool.Replace(nil)
-	pool.Replace([]Listing{{"other", 1}})
-	pool.Replace(both)
-	if after, _ := pool.Watch(); after[0].State != before[0].State || after[1].State == before[1].State {
+	before[0].Counts.Total.Start()
+	pool.Replace(nil, asIs)
+	pool.Replace([]Listing{{"other", 1}}, asIs)
+	pool.Replace(both, asIs)
+	if after, _ := pool.Watch(); after[0].Server != before[0].Server || after[1].Server == before[1].Server {
 		t.Errorf("before %v, after %v", before, after)
 	}
 }
 
 func TestWatchFiresOnChangesOnly(t *testing.T) {
-	pool := New(newState, func([]Member[*state]) {}, stopped)
+	pool := New(func([]Member) {}, stopped)
 	for i, c := range []struct {
 		listings []Listing
 		want     bool
 	}{{[]Listing{{"a", 1}}, true}, {[]Listing{{"a", 1}}, false}, {[]Listing{{"a", 2}}, true}, {nil, true}} {
 		_, changed := pool.Watch()
-		pool.Replace(c.listings)
+		pool.Replace(c.listings, asIs)
 		fired := false
 		select {
 		case <-changed:
@@ -83,36 +79,36 @@ func TestWatchFiresOnChangesOnly(t *testing.T) {
 func TestADiscoveredServerIsRememberedForAnAbsence(t *testing.T) {
 	for away, kept := range map[time.Duration]bool{Absence - 1: true, Absence: false} {
 		now := time.Duration(1)
-		pool := New(newState, func([]Member[*state]) {}, func() time.Duration { return now })
-		pool.Discover([]Listing{{"a", 1}}, 1)
+		pool := New(func([]Member) {}, func() time.Duration { return now })
+		pool.Discover([]Listing{{"a", 1}}, 1, asIs)
 		before, _ := pool.Watch()
-		pool.Discover([]Listing{{"b", 1}}, 1)
-		pool.Replace([]Listing{{"b", 1}}) // as a reload does
-		if err := pool.Update("a", func(m *Member[*state]) { m.Weight, m.Draining = 5, true }); err != nil {
+		pool.Discover([]Listing{{"b", 1}}, 1, asIs)
+		pool.Replace([]Listing{{"b", 1}}, asIs) // as a reload does
+		if err := pool.Update("a", func(m *Member) { m.Weight, m.Draining = 5, true }); err != nil {
 			t.Fatal(err)
 		}
 		now += away
 		_, absent := pool.Absent("a")
-		pool.Discover([]Listing{{"a", 2}}, 1)
+		pool.Discover([]Listing{{"a", 2}}, 1, asIs)
 		after, _ := pool.Watch()
-		if a := after[0]; absent != kept || a.Draining != kept || (a.Weight == 5) != kept || (a.State == before[0].State) != kept {
+		if a := after[0]; absent != kept || a.Draining != kept || (a.Weight == 5) != kept || (a.Server == before[0].Server) != kept {
 			t.Errorf("after %v: got %+v, absent %v", away, a, absent)
 		}
 	}
 }
 
 func TestMadeUpAddressesAreBoundedAndDisplaceNothingThatMatters(t *testing.T) {
-	pool := New(newState, func([]Member[*state]) {}, stopped)
-	pool.Discover([]Listing{{"busy", 1}, {"drained", 1}}, 1)
+	pool := New(func([]Member) {}, stopped)
+	pool.Discover([]Listing{{"busy", 1}, {"drained", 1}}, 1, asIs)
 	first, _ := pool.Watch()
-	first[0].State.busy = true
-	_ = pool.Update("drained", func(m *Member[*state]) { m.Draining = true })
+	first[0].Counts.Total.Start()
+	_ = pool.Update("drained", func(m *Member) { m.Draining = true })
 	for round := range 20 {
 		var listings []Listing
 		for i := range 500 {
 			listings = append(listings, Listing{fmt.Sprint(round, ":", i), 1})
 		}
-		if pool.Discover(listings, 1); len(pool.departed) > maxDeparted+500 {
+		if pool.Discover(listings, 1, asIs); len(pool.departed) > maxDeparted+500 {
 			t.Fatalf("%d servers are remembered", len(pool.departed))
 		}
 	}
@@ -123,7 +119,7 @@ func TestMadeUpAddressesAreBoundedAndDisplaceNothingThatMatters(t *testing.T) {
 
 func TestLimits(t *testing.T) {
 	for _, c := range [][4]int{{4, 3, 1, 12}, {4, 33, 34, 4}, {4, 25, 50, 2}, {4, 1, 50, 1}, {math.MaxInt, 2, 1, math.MaxInt}} {
-		if got := (&Member[*state]{Weight: c[1], Unit: c[2]}).Limit(c[0]); got != c[3] {
+		if got := (&Member{Weight: c[1], Unit: c[2]}).PartOf(c[0]); got != c[3] {
 			t.Errorf("%d at weight %d of %d: got %d, want %d", c[0], c[1], c[2], got, c[3])
 		}
 	}
