@@ -1,0 +1,143 @@
+package pool
+
+import (
+	"github.com/dwaylb/dway/balancer/internal/registry"
+	"github.com/dwaylb/dway/internal/share"
+)
+
+// In a fleet, a drain or a weight is an order that every proxy follows.
+
+// Join puts the pool in the named fleet, with the drains and weights that an operator has set so
+// far. If it is there already it keeps its node, so that nothing is counted twice.
+func (p *Pool) Join(name string, driver *share.Driver, newNode func() *share.Node) *share.Node {
+	defer p.lock()()
+	if p.fleet == nil || p.fleet.Name != name {
+		p.fleet = newNode()
+		members, _ := p.Registry.Watch()
+		for _, m := range members {
+			if m.Draining {
+				p.fleet.Orders.Inherit(p.orderOf(share.Drain, &m))
+			}
+			if m.Weight != m.ListedWeight {
+				p.fleet.Orders.Inherit(p.orderOf(share.Weight, &m))
+			}
+		}
+		p.publish(members)
+	}
+	p.fleet.Attach(driver)
+	return p.fleet
+}
+
+// Leave takes the pool out of a fleet, unless a new driver has taken over. The orders stay in force.
+func (p *Pool) Leave(node *share.Node) {
+	defer p.lock()()
+	if p.fleet == node && !node.Driven() {
+		p.applyOrders()
+		p.fleet = nil
+		members, _ := p.Registry.Watch()
+		p.publish(members)
+	}
+}
+
+// Reorder puts a fleet's current orders in force.
+func (p *Pool) Reorder(node *share.Node) {
+	defer p.lock()()
+	if p.fleet == node {
+		p.applyOrders()
+	}
+}
+
+// Order changes one server's drain or weight, and passes that on to the fleet if there is one.
+func (p *Pool) Order(address string, kind share.Kind, edit func(*registry.Member)) error {
+	defer p.lock()()
+	return p.Registry.Update(address, func(m *registry.Member) {
+		if edit(m); p.fleet != nil {
+			p.fleet.Orders.Give(p.orderOf(kind, m))
+		}
+	})
+}
+
+// orderOf returns a member's present setting as an order.
+func (p *Pool) orderOf(kind share.Kind, m *registry.Member) (share.Subject, share.Order) {
+	var order share.Order
+	switch {
+	case kind == share.Weight:
+		// As at a lone proxy, the weight ends when the listed one changes, unless that comes from discovery.
+		if order.Value = m.Weight; !p.discovers {
+			order.Replaces = new(m.ListedWeight)
+		}
+	case m.Draining:
+		order.Value = 1
+	}
+	return share.Subject{Kind: kind, Address: m.Address}, order
+}
+
+// relistOrders tells the fleet's orders that the servers are about to change. A server that a
+// list from discovery leaves out keeps its orders.
+func (p *Pool) relistOrders(servers []registry.Listing) {
+	if p.fleet == nil {
+		return
+	}
+	members, _ := p.Registry.Watch()
+	before, after := make(share.Listing, len(members)), make(share.Listing, len(servers))
+	for _, m := range members {
+		if before[m.Address] = m.ListedWeight; p.discovers {
+			after[m.Address] = m.ListedWeight
+		}
+	}
+	for _, server := range servers {
+		after[server.Address] = server.Weight
+	}
+	p.fleet.Orders.Relist(before, after)
+}
+
+// follow makes a member obey an order, and reports whether the order applies to it.
+func follow(m *registry.Member, kind share.Kind, order share.Order) bool {
+	switch {
+	case kind == share.Drain:
+		m.Draining = order.Value != 0
+	case order.Value >= 0 && order.Value <= MaxWeight && order.HoldsAt(m.ListedWeight):
+		m.Weight = order.Value
+	default:
+		return false
+	}
+	return true
+}
+
+// obey makes a member that is being listed follow the fleet's orders, so that a server which the
+// fleet has drained gets no request even as it joins.
+func (p *Pool) obey(m *registry.Member) {
+	if p.fleet == nil {
+		return
+	}
+	for _, kind := range [...]share.Kind{share.Drain, share.Weight} {
+		if order, ok := p.fleet.Orders.Get(share.Subject{Kind: kind, Address: m.Address}); ok {
+			follow(m, kind, order)
+		}
+	}
+}
+
+func (p *Pool) applyOrders() {
+	p.fleet.Orders.Apply(func(subject share.Subject, order share.Order) (applies bool) {
+		// The only error is that the pool has no such server, and then the order does not apply.
+		_ = p.Registry.Update(subject.Address, func(m *registry.Member) { applies = follow(m, subject.Kind, order) })
+		return applies
+	})
+}
+
+// trackInFleet gives each server its tally of the peers' requests, or none outside a fleet.
+func (p *Pool) trackInFleet(members []registry.Member) {
+	tallies := make([]*share.Tally, len(members))
+	if p.fleet != nil {
+		servers := make([]share.Server, len(members))
+		for i, m := range members {
+			if servers[i] = (share.Server{Address: m.Address, Counts: &m.Counts}); p.options.AutoLimit {
+				servers[i].Finder = m.Server
+			}
+		}
+		tallies = p.fleet.Track(servers)
+	}
+	for i, m := range members {
+		m.Peers.Store(tallies[i])
+	}
+}

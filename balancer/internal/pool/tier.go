@@ -1,0 +1,89 @@
+package pool
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/dwaylb/dway/balancer/internal/affinity"
+	"github.com/dwaylb/dway/balancer/internal/ramp"
+	"github.com/dwaylb/dway/balancer/internal/server"
+	"github.com/dwaylb/dway/picker"
+	"github.com/dwaylb/dway/staleness"
+)
+
+// Unlimited is the limit of a server that has none.
+const Unlimited = math.MaxInt
+
+// Tier is a set of servers that a pick chooses among: the primaries, or one set of backups.
+// The members that take no requests form a tier too, which no pick enters.
+type Tier struct {
+	*tierRecords
+	Members []Member
+	// Sampler and Order give indexes into Members, at random and for a key.
+	Sampler picker.Pool
+	even    bool // all weights are equal
+	Order   affinity.Order
+}
+
+// tierRecords are kept for each tier apart, so that servers which stand by do not change how
+// the others are judged.
+type tierRecords struct {
+	Estimator staleness.Estimator
+	Warmest   ramp.Warmest
+}
+
+// Member is a server with its place in one plan.
+type Member struct {
+	*server.Server
+	// Scale turns a depth into that of an equally loaded server of the tier's average weight.
+	Scale float64
+	// Lightness is the greatest weight in the tier over the server's own.
+	Lightness  float64
+	Position   int // in the list of servers
+	fixedLimit int
+	Tier       *Tier
+	Rank       int // 0 unless it is a backup
+	Weight     int
+	Draining   bool
+}
+
+// TakesRequests reports whether picks may choose the member.
+func (m *Member) TakesRequests() bool { return m.Weight > 0 && !m.Draining }
+
+// LimitInForce returns the most requests that the server may hold now, from the whole fleet if there is one.
+func (m *Member) LimitInForce() int {
+	found := m.Limit()
+	if peers := m.Peers.Load(); peers != nil && m.Finder.Load() != nil {
+		found = peers.Limit(found)
+	}
+	return cmp.Or(found, m.fixedLimit)
+}
+
+// Slots returns how many requests this proxy may have on the server.
+func (m *Member) Slots() int {
+	limit := m.LimitInForce()
+	if peers := m.Peers.Load(); peers != nil && limit != Unlimited {
+		return peers.Room(limit)
+	}
+	return limit
+}
+
+// Full reports whether the server has no free slot.
+func (m *Member) Full() bool { return m.Counts.Total.InFlight() >= m.Slots() }
+
+// weigh prepares a tier for picks, which compare its members by their weights.
+func (t *Tier) weigh() {
+	weights, total := make([]int, len(t.Members)), 0.0
+	for i, m := range t.Members {
+		weights[i], total = m.Weight, total+float64(m.Weight)
+		t.Order.Add(m.Address, m.Weight)
+	}
+	t.Sampler, t.even = picker.Weighted(weights), true
+	heaviest := slices.Max(append(weights, 0))
+	for i := range t.Members {
+		m := &t.Members[i]
+		m.Scale, m.Lightness = total/float64(len(weights))/float64(m.Weight), float64(heaviest)/float64(m.Weight)
+		t.even = t.even && m.Weight == heaviest
+	}
+}
