@@ -1,0 +1,92 @@
+package choose
+
+import (
+	"math"
+
+	"github.com/dwaylb/dway/balancer/internal/health"
+	"github.com/dwaylb/dway/balancer/internal/latency"
+	"github.com/dwaylb/dway/balancer/internal/peers"
+	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/picker"
+	"github.com/dwaylb/dway/priority"
+)
+
+// cost is the one cost of sending the request to a candidate. Its unit is a request that waits at
+// a sound server of average weight, so an idle, sound server costs 0.
+func (s *Search) cost(c *Candidate) picker.Load {
+	var rivals float64 // the depth in the classes that the strategy compares
+	if s.byClass {
+		count := c.Counts.InClasses(s.first, s.last)
+		if c.Theirs > 0 {
+			theirs, _ := peers.Shared(s.plan, c.Member, s.first, s.last)
+			count += s.round(theirs, c.index)
+		}
+		rivals = float64(count) * c.Scale
+	}
+	others := float64(c.Unleased) * c.Scale
+	if s.byReports {
+		inClasses, reported := s.reported(c.Member, c.index)
+		// Reports count the host's other requests too, so the two are not added.
+		if others = max(others, reported); s.plan.Strategy != priority.Independent {
+			// Estimates never tie unless they are rounded, and the total decides only on a tie.
+			inClasses = math.Floor(inClasses + 0.5)
+		}
+		rivals += inClasses
+	}
+	total := float64(c.Ours+c.Theirs)*c.Scale + others
+	if c.Lightness > 1 && c.Member != s.leader {
+		surcharge := surchargeRate * (c.Scale - c.Scale/c.Lightness)
+		rivals, total = rivals+surcharge, total+surcharge
+	}
+	if c.Hindered {
+		// A slow or failing server is so for this request too, and not only for those ahead of it.
+		each, next := s.plan.Latency.Costs(c.Slowness)
+		if s.byReports {
+			next = max(next-slownessDoubt, 0)
+		}
+		failing := health.Factor(c.Health.Penalty)
+		each, next = each*failing/c.Warmth, (next+1)*failing-1
+		rivals, total = rivals*each+next, total*each+next
+	}
+	cost := picker.Load{First: total}
+	if s.byClass {
+		cost.First, cost.Second = s.plan.Strategy.Rank(rivals, total)
+	}
+	return cost
+}
+
+// lead makes a server the leader, and decides whether costs go by reports. They do not when the
+// leader has stopped reporting, or it would lose every pick. Nor do they for a share of picks while
+// proxies are seen to herd, as they do on gauges that servers refresh seldom.
+func (s *Search) lead(m *pool.Member) {
+	s.leader = m
+	s.byReports = s.reports.Fresh && !s.reports.Silent(&m.Reported) && s.dice.chance(len(s.tier.Members)) >= s.reports.Caution()
+}
+
+// reported returns others' load on a server by its reports, in the rival classes and in all.
+func (s *Search) reported(m *pool.Member, index int) (inClasses, total float64) {
+	inClasses, total, noise := s.reports.Others(&m.Reported)
+	if noise != 0 { // It parts proxies that have polled the same depths.
+		noise *= s.dice.bell(index)
+		if total = max(total+noise, 0); s.plan.Strategy == priority.Independent {
+			inClasses += noise
+		}
+	}
+	if s.Group == latency.ByScore {
+		// Estimates seldom tie, so the score is added to them. It is under 1, and settles only near-ties.
+		total += min(max(0.5+scoreDepth*m.Latency.Score(), 0.01), 0.99)
+	}
+	return inClasses, total
+}
+
+// Others returns the requests that other proxies are taken to have on a server.
+func (s *Search) Others(m *pool.Member) (total float64) {
+	if s.plan.Fleet != nil {
+		_, total = peers.Shared(s.plan, m, 0, 0)
+	}
+	if s.reports.Fresh {
+		_, reported, _ := s.reports.Others(&m.Reported)
+		total += reported / m.Scale
+	}
+	return total
+}

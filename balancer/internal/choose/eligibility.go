@@ -1,0 +1,136 @@
+package choose
+
+import (
+	"math/bits"
+	"slices"
+
+	"github.com/dwaylb/dway/balancer/internal/health"
+	"github.com/dwaylb/dway/balancer/internal/peers"
+	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/ramp"
+)
+
+// Host is balancer.Host, which describes it.
+type Host interface {
+	Check(position int, address string) (condition Condition, inFlight int)
+	Group() uint64
+}
+
+// Condition is a host's verdict on a server.
+type Condition uint8
+
+// Package balancer describes these.
+const (
+	Up Condition = iota
+	Down
+	Excluded
+)
+
+// Obstacle is a reason not to send a request to a server.
+type Obstacle uint8
+
+// A search that finds nothing better accepts those up to Tried, in this order.
+const (
+	None Obstacle = iota
+	Warming
+	Doubted // failing, but better than a wait for a slot
+	Failing
+	Tried
+	Unavailable
+	Full
+)
+
+// obstacles is a set.
+type obstacles uint16
+
+func (set obstacles) has(o Obstacle) bool { return set&(1<<o) != 0 }
+
+// mildest returns an obstacle beyond all others for the empty set.
+func (set obstacles) mildest() Obstacle { return Obstacle(bits.TrailingZeros16(uint16(set))) }
+
+// Candidate is a server as one search finds it. Eligibility and cost both go by this one reading,
+// so they agree with each other.
+type Candidate struct {
+	*pool.Member
+	index    int
+	Ours     int // requests in flight
+	Theirs   int // those of the fleet's other proxies, as far as they are trusted
+	Unleased int // those that only the host knows of
+	Room     int // for ours
+	// Hindered says that the fields below apply. Most servers, most of the time, are not.
+	Hindered         bool
+	Condition        Condition
+	Tried            bool
+	Health           health.Verdict
+	Warmth, Slowness float64
+}
+
+// look reads a member of the tier into c.
+func (s *Search) look(c *Candidate, index int) {
+	m := &s.tier.Members[index]
+	c.Member, c.index, c.Ours, c.Room, c.Condition = m, index, m.Counts.Total.InFlight(), pool.Unlimited, Up
+	if s.plan.Limited {
+		c.Room = m.Slots()
+	}
+	if s.plan.Fleet != nil {
+		_, theirs := peers.Shared(s.plan, m, s.first, s.last)
+		c.Theirs = s.round(theirs, index)
+	}
+	standing := m.Sites.At(s.Site)
+	if s.Host != nil {
+		var inFlight int
+		c.Condition, inFlight = s.Host.Check(m.Position, m.Address)
+		c.Unleased = max(inFlight-c.Ours, 0)
+		s.NewVerdict = s.NewVerdict || c.Condition != Excluded && (c.Condition == Down) != standing.Down.Load()
+	}
+	if c.Hindered = c.Condition != Up || len(s.Tried) > 0 || !standing.Health.Clear() || m.Ramp.Started() || m.Latency.Suspect(s.due); !c.Hindered {
+		return
+	}
+	c.Tried, c.Health, c.Warmth, c.Slowness = slices.Contains(s.Tried, m.Address), standing.Health.Verdict(s.Now()), 1, 1
+	if m.Ramp.Started() {
+		c.Warmth = s.tier.Warmest.Warmth(&m.Ramp, s.Now(), s.plan.SlowStart)
+	}
+	if s.plan.Timed && s.Slot == 0 { // A server that is working on a cache miss is not slow.
+		c.Slowness = s.plan.Latency.Slowness(&m.Latency, s.Now())
+	}
+	c.Hindered = c.Condition != Up || c.Tried || c.Slowness > 1 || c.Health.Penalty > 0 || c.Warmth < 1
+}
+
+// round makes a whole number of a count of the peers'. Doing so at random lets servers tie, and
+// proxies that have the same old counts then choose differently.
+func (s *Search) round(count float64, index int) int {
+	return int(count + s.dice.chance(peersDice-index))
+}
+
+// obstacle is the one check of eligibility. It returns the first reason why the request may not go
+// to a candidate, apart from those up to the accepted one.
+func (s *Search) obstacle(c *Candidate, accepted Obstacle) Obstacle {
+	switch shunned := c.Health.Penalty > health.Shunned; {
+	case !c.Hindered && c.Ours < c.Room:
+		return None
+	case !c.Hindered:
+		return Full
+	case c.Condition != Up:
+		return Unavailable
+	case c.Tried && accepted < Tried:
+		return Tried
+	case shunned && c.Health.WorthWaiting && accepted < Failing:
+		return Failing
+	case c.Ours >= c.Room:
+		return Full
+	case shunned && accepted < Doubted:
+		return Doubted
+	case accepted < Warming && c.Warmth < 1 && !ramp.Admits(c.Warmth, c.Member == s.leader, s.dice.chance(len(s.tier.Members)+1+c.index)):
+		return Warming
+	}
+	return None
+}
+
+// admits reports whether a candidate has no obstacle, and otherwise notes the one that it has.
+func (s *Search) admits(c *Candidate, accepted Obstacle) bool {
+	o := s.obstacle(c, accepted)
+	if o != None {
+		s.met |= 1 << o
+	}
+	return o == None
+}
