@@ -1,0 +1,103 @@
+package learn
+
+import (
+	"time"
+
+	"github.com/dwaylb/dway/balancer/internal/health"
+	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/server"
+	"github.com/dwaylb/dway/balancer/internal/streak"
+)
+
+// result returns how the ending reflects on its server, or false if it says nothing.
+func (e *ending) result() (health.Result, bool) {
+	timed := e.timing == stopped
+	switch e.outcome {
+	case Success:
+		return health.Good, true
+	case Failure:
+		return health.Faulty, true
+	case Declined:
+		return health.Doubtful, true
+	case Unanswered:
+		usual, far := e.plan.Latency.Waits()
+		if e.Slot != 0 {
+			usual, far = e.plan.KeyedLatency.Waits()
+		}
+		if timed && far > 0 && e.timer > far {
+			return health.Faulty, true
+		}
+		// Without a measure of the wait, what counts is that clients leave one server more than its peers.
+		return health.Doubtful, !timed || e.timer > usual
+	default:
+		return health.Good, timed // A client that leaves a stream has had a good answer.
+	}
+}
+
+func (e *ending) teachHealth(tier *pool.Tier, result health.Result) {
+	if result == health.Faulty {
+		e.Server.Failures.Add(1)
+	}
+	if e.Assigned {
+		return
+	}
+	standing, judge := e.Server.Sites.At(e.Site), e.plan.Judges.At(e.Site)
+	if len(e.plan.Tiers) > 1 || result == health.Good {
+		if standing.Errors.Probed() && result != health.Faulty && e.outcome != Unanswered {
+			// A good answer to a probe ends the runs of its whole tier, which may be old by then.
+			for i := range tier.Members {
+				tier.Members[i].Sites.At(e.Site).Errors.End()
+			}
+		}
+		e.extend(&standing.Errors, result)
+	}
+	if e.Slot != 0 && !e.teachKey(standing, result) || result == health.Good && !judge.Watching() && standing.Health.Clear() {
+		return
+	}
+	outcome := health.Outcome{Result: result, RetryAfter: time.Duration(e.Pause), Requests: float64(max(len(tier.Members), 1)), At: e.at}
+	if result != health.Good {
+		if m := e.plan.ByAddress[e.Server.Address]; m != nil {
+			outcome.Requests *= m.Scale
+		}
+	}
+	if recovered := judge.Observe(&standing.Health, &outcome); recovered {
+		e.plan.StartSlowly(e.Server)
+		e.plan.FindWarmest()
+	}
+}
+
+// extend keeps a run of errors. Any answer but an error ends it.
+func (e *ending) extend(run *streak.Streak, result health.Result) {
+	if result == health.Faulty {
+		run.Fail(e.at)
+	} else if e.outcome != Unanswered {
+		run.End()
+	}
+}
+
+// teachKey keeps the run of errors of the request's key, and reports whether the ending is evidence
+// about the server. Health assumes that all servers get the same kind of requests, and keys break
+// that: a key whose requests all fail would condemn its server. So only a key's first error there
+// is evidence. A dead server is still found, since it fails many keys.
+func (e *ending) teachKey(standing *server.Standing, result health.Result) (isEvidence bool) {
+	keys := standing.Keys.Load()
+	for ; keys == nil; keys = standing.Keys.Load() { // The site may be forgotten at any moment.
+		if result == health.Good {
+			return true
+		}
+		standing.Keys.CompareAndSwap(nil, new(streak.Keys))
+	}
+	run := keys.Find(uint32(e.Slot))
+	// Which server has the keys that are not found is a matter of chance, and busy keys dilute
+	// them at some servers more than at others. So only a run of such answers means anything.
+	if again := keys.Declined.Swap(e.outcome == Declined); e.outcome == Declined && !again && run == nil {
+		return false
+	}
+	if isEvidence = run == nil || result == health.Good; run == nil && result != health.Good {
+		run = keys.Add(uint32(e.Slot))
+	}
+	if run != nil {
+		e.extend(run, result)
+	}
+	return isEvidence
+}

@@ -1,0 +1,135 @@
+package learn
+
+import (
+	"time"
+
+	"github.com/dwaylb/dway/balancer/internal/health"
+	"github.com/dwaylb/dway/balancer/internal/latency"
+	"github.com/dwaylb/dway/balancer/internal/limit"
+	"github.com/dwaylb/dway/balancer/internal/pool"
+)
+
+const (
+	// stuckAfter is how many times longer than most requests take a server may go without ending one,
+	// before it counts as stuck. With exponential service that is 12 means, once in 160,000 requests.
+	stuckAfter = 4
+	// shortestTimeout is less than any timeout for an answer, so a failure that comes sooner is not one.
+	shortestTimeout = 10 * time.Millisecond
+)
+
+// Outcome is how a request ended.
+type Outcome uint8
+
+// Package balancer describes these.
+const (
+	Success Outcome = iota
+	Failure
+	Abandoned
+	Declined
+	Unanswered
+)
+
+// ending is a try that is over.
+type ending struct {
+	*Try
+	plan    *pool.Plan
+	outcome Outcome
+	at      time.Duration // 0 for a success that has no times
+}
+
+// End learns from a request that has ended. It returns how much longer the server is probably
+// working on it, which is 0 unless the pool has limits and the request was given up.
+func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
+	e := ending{Try: t, plan: plan, outcome: outcome}
+	if t.Started != 0 || outcome != Success {
+		e.at = plan.Now()
+		t.stopTimer(outcome, e.at)
+	}
+	tier := plan.TierOf(t.Server)
+	result, isEvidence := e.result()
+	if isEvidence {
+		e.teachHealth(tier, result)
+	}
+	if result != health.Faulty {
+		e.teachLatency(tier)
+	} else if outcome == Unanswered {
+		plan.Latency.Lost()
+	}
+	if t.limited {
+		lingers = e.teachCapacity()
+	}
+	if t.Started != 0 && (outcome == Success || outcome == Declined) && plan.HasReports(tier) {
+		tier.Estimator.RecordDuration(e.at - t.Started)
+	}
+	return lingers
+}
+
+// teachLatency leaves out errors, which tend to come at once. A wait that a client cut short still
+// shows that the answer would have taken longer.
+func (e *ending) teachLatency(tier *pool.Tier) {
+	if e.timing != stopped || e.outcome == Declined {
+		return
+	}
+	sample := latency.Sample{
+		Latency: e.timer, CutShort: e.outcome == Unanswered, Depth: int(e.depth), Own: int(e.own), Group: e.group, Servers: len(tier.Members), At: e.at,
+	}
+	if e.Slot != 0 {
+		e.plan.KeyedLatency.Observe(&e.Server.Latency, &sample)
+	} else {
+		e.plan.Latency.Observe(&e.Server.Latency, &sample)
+	}
+}
+
+// teachCapacity leaves out errors and answers that were cut off, which tend to end early.
+func (e *ending) teachCapacity() (lingers time.Duration) {
+	s, took, left := e.Server, e.at-e.Started, e.outcome == Unanswered
+	served, event := e.outcome == Success || e.outcome == Declined, limit.Other
+	if served || e.outcome == Abandoned && e.answered {
+		event = limit.Answer
+	} else if left {
+		event = limit.Loss
+	}
+	if e.answered {
+		s.Streams.Add(-1)
+	}
+	s.Progress.Store(int64(e.at))
+	s.StepFinder(e.at, 0, event)
+	switch {
+	case served || left && e.answered:
+		e.plan.Pace.Add(took)
+		if finder := s.Finder.Load(); finder != nil {
+			finder.Took(took)
+		}
+	case left:
+		lingers = s.Pace.Remaining(took)
+	case e.outcome == Failure && !e.answered && took > max(stuckAfter*s.Pace.Ample(), shortestTimeout):
+		return s.Pace.Remaining(took) // It has timed out, most likely, and the server may not know.
+	default:
+		return 0
+	}
+	e.plan.Patience[e.Class].Add(time.Duration(e.Queued), left)
+	// A request that was given up at once would only repeat the guess at its length.
+	if lingers == 0 || took > lingers {
+		s.Pace.Add(took + lingers)
+	}
+	return lingers
+}
+
+// LoosenStuck raises the automatic limit of servers whose slots are all held by requests that do not
+// end, such as WebSockets. A limit is learned from requests that end, so it could not rise by itself.
+// A server that has no streams and is silent while others answer may have hung, and gets no more.
+func LoosenStuck(plan *pool.Plan) {
+	now, members := plan.Now(), plan.All.Members
+	var latest int64
+	for i := range members {
+		latest = max(latest, members[i].Progress.Load())
+	}
+	for i := range members {
+		m := &members[i]
+		finder, streams := m.Finder.Load(), int(m.Streams.Load())
+		if finder != nil && m.Stalled(now, stuckAfter) && m.Full() && (streams > 0 || now-time.Duration(latest) > stuckAfter*m.Pace.Ample()) {
+			finder.Loosen(max(streams, 1))
+			m.Progress.Store(int64(now))
+		}
+	}
+}

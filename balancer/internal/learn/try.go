@@ -1,0 +1,109 @@
+// Package learn follows a request from its pick to its end, and then gives what it has shown to
+// each part that learns: health, latency, the limit and the clients' patience.
+package learn
+
+import (
+	"time"
+
+	"github.com/dwaylb/dway/balancer/internal/affinity"
+	"github.com/dwaylb/dway/balancer/internal/latency"
+	"github.com/dwaylb/dway/balancer/internal/limit"
+	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/server"
+	"github.com/dwaylb/dway/priority"
+)
+
+// Try is one request's stay at one server. Every lease has one, so it is kept small.
+type Try struct {
+	Server *server.Server
+	// Started is 0 unless something learns from every request, which spares a reading of the clock.
+	Started time.Duration
+	// timer is when the request was sent while the timer runs, and then the wait for the answer.
+	timer time.Duration
+	// Queued is the nanoseconds that it waited for a slot, and Pause those that the server has
+	// asked to be left alone for.
+	Queued, Pause float32
+	// depth is the other requests that the server was known to hold at the pick, and own is ours of those.
+	depth int32
+	Site  uint16
+	Slot  affinity.Slot
+	own   uint8
+	Class priority.Class
+	// Assigned says that dway did not choose the server, so the request need not be like its peers'.
+	Assigned bool
+	group    latency.Group
+	timing   timing
+	// limited says that the pool had limits at the pick. Only then is answered kept.
+	limited, answered bool
+}
+
+// timing is the state of the timer, which measures how long the server takes to begin its answer.
+type timing uint8
+
+const (
+	untimed timing = iota
+	running
+	paused
+	stopped
+)
+
+// WatchCapacity makes a request that has just been counted one that limits are learned from.
+func (t *Try) WatchCapacity(now time.Duration) {
+	t.limited, t.Started = true, now
+	t.Server.StepFinder(now, -1, limit.Other)
+}
+
+// StartTimer makes it one that latency is learned from. Other proxies have so many requests there.
+func (t *Try) StartTimer(now time.Duration, group latency.Group, others float64) {
+	t.Started, t.timer, t.timing, t.group = now, now, running, group
+	own := max(t.Server.Counts.Total.InFlight()-1, 0)
+	t.depth, t.own = int32(own)+int32(min(others+0.5, 1e6)), uint8(min(own, 255))
+	t.Server.Latency.Sent(now)
+}
+
+// Uploading pauses the timer while the server waits for the client.
+func (t *Try) Uploading() {
+	if t.timing == running {
+		t.Server.Latency.Withdrawn(t.timer)
+		t.timing = paused
+	}
+}
+
+// Uploaded starts a paused timer anew.
+func (t *Try) Uploaded(clock *pool.Clock) {
+	if t.timing == paused {
+		t.timer, t.timing = clock.Now(), running
+		t.Server.Latency.Sent(t.timer)
+	}
+}
+
+// Answered stops the timer, since the rest of an answer goes at the pace of a stream or its reader.
+func (t *Try) Answered(clock *pool.Clock) {
+	if t.limited && !t.answered {
+		t.answered = true
+		t.Server.Streams.Add(1)
+	}
+	switch t.timing {
+	case running:
+		t.timer, t.timing = clock.Now()-t.timer, stopped
+		t.Server.Latency.Answered()
+	case paused:
+		t.timing = untimed
+		t.Server.Latency.Answered()
+	}
+}
+
+// stopTimer is for a request that has ended. Its wait is then known unless it is untimed.
+func (t *Try) stopTimer(outcome Outcome, now time.Duration) {
+	if t.timing != running {
+		return
+	}
+	if outcome == Success || outcome == Declined {
+		t.Server.Latency.Answered()
+	} else {
+		t.Server.Latency.Withdrawn(t.timer)
+	}
+	if t.timer, t.timing = now-t.timer, stopped; outcome == Abandoned {
+		t.timing = untimed // It may never have been sent.
+	}
+}
