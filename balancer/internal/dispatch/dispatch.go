@@ -1,0 +1,111 @@
+// Package dispatch carries a request through the other packages. It asks choose for a server,
+// takes the slot or has the request wait, and at the end tells learn and frees the slot.
+package dispatch
+
+import (
+	"errors"
+	"math/rand/v2"
+	"sync/atomic"
+	"time"
+
+	"github.com/dwaylb/dway/balancer/internal/choose"
+	"github.com/dwaylb/dway/balancer/internal/peers"
+	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/wait"
+)
+
+// Dispatcher is safe for concurrent use. Call [Dispatcher.Init] first.
+type Dispatcher struct {
+	random rand.Source
+	Pool   pool.Pool
+	wait.Queue
+	lingering  lingering
+	rechecking atomic.Bool
+
+	// Fallbacks counts the picks that accepted an obstacle. Unavailable is for those that found no server.
+	Fallbacks [choose.Unavailable + 1]atomic.Uint64
+	// KeyFirst counts the picks that got the first server of their key's order, and KeyOther the rest.
+	KeyFirst, KeyOther atomic.Uint64
+}
+
+// Init makes an empty pool. With nil, the clock and the random source are the system's.
+func (d *Dispatcher) Init(now func() time.Time, random rand.Source) {
+	d.random, d.Queue.Pool = random, &d.Pool
+	d.Pool.Init(now, d.Wake)
+}
+
+func (d *Dispatcher) draw() uint64 {
+	if d.random == nil {
+		return rand.Uint64()
+	}
+	return d.random.Uint64()
+}
+
+// Pick fills in a zero lease without waiting, or fails as a search does.
+func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) (err error) {
+	plan, draw := d.Pool.Plan(), d.draw()
+	if m := choose.Pair(plan, draw, r); m != nil && d.take(plan, m, 0, lease) {
+		return nil
+	}
+	if plan.Limited && d.Waiting() > 0 {
+		err = d.claimAfterWaiters(draw, *r, lease)
+	} else if err = choose.ErrBusy; !d.yields(r, 0) {
+		err = d.claim(draw, r, lease)
+	}
+	if err != nil && errors.Is(err, choose.ErrNoServer) {
+		d.Fallbacks[choose.Unavailable].Add(1)
+	}
+	return err
+}
+
+// yields reports whether a request must leave the free slots to other proxies' waiters. since is
+// when it began to wait, or 0 if it has just come.
+func (d *Dispatcher) yields(r *choose.Request, since time.Duration) bool {
+	plan := d.Pool.Plan()
+	if !plan.Limited || !peers.Contended(plan) {
+		return false
+	}
+	if since == 0 {
+		since = plan.Now()
+	}
+	return peers.Yields(plan, plan.Class(r.Class), since, choose.FreeSlots(plan, r))
+}
+
+// search runs a search, and records any change in the host's verdicts that it comes across.
+func (d *Dispatcher) search(s *choose.Search, plan *pool.Plan, draw uint64, r *choose.Request) (*pool.Member, error) {
+	s.Init(plan, draw, r)
+	s.QueueFull = r.Slot != 0 && d.Waiting() > plan.QueueLength
+	m, err := s.Run()
+	if s.NewVerdict {
+		recordVerdicts(plan, r)
+	}
+	return m, err
+}
+
+// claim chooses a server and takes one of its slots. It chooses again if another pick, or a change
+// of the pool, has come in between.
+func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
+	d.ReleaseLingering()
+	for ; ; draw = d.draw() {
+		var s choose.Search
+		plan := d.Pool.Plan()
+		m, err := d.search(&s, plan, draw, r)
+		if err != nil {
+			return err
+		}
+		if !d.take(plan, m, s.Class, lease) {
+			continue
+		}
+		d.recordPick(plan, &s, m)
+		if lease.Site, lease.Slot = s.Site, s.Slot; s.Slot != 0 || plan.HasReports(m.Tier) {
+			lease.Started = s.Now()
+		}
+		if plan.Limited {
+			lease.WatchCapacity(s.Now())
+		}
+		if plan.Timed {
+			lease.StartTimer(s.Now(), s.Group, s.Others(m))
+		}
+		return nil
+	}
+}

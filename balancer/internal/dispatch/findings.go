@@ -1,0 +1,71 @@
+package dispatch
+
+import (
+	"github.com/dwaylb/dway/balancer/internal/choose"
+	"github.com/dwaylb/dway/balancer/internal/pool"
+)
+
+// recordVerdicts brings the record of which servers are down into line with the request's host.
+// Those that are up again start slowly.
+func recordVerdicts(plan *pool.Plan, r *choose.Request) {
+	for i := range plan.All.Members {
+		m := &plan.All.Members[i]
+		condition, _ := r.Host.Check(m.Position, m.Address)
+		if down := condition == choose.Down; condition != choose.Excluded && m.Sites.At(r.Site).Down.CompareAndSwap(!down, down) && !down {
+			plan.StartSlowly(m.Server)
+		}
+	}
+	plan.FindWarmest()
+}
+
+// recordPick acts on the findings of a search whose server has been taken. Whatever is being avoided
+// for its errors is tried again after a number of turns, and this is where they are counted.
+func (d *Dispatcher) recordPick(plan *pool.Plan, s *choose.Search, chosen *pool.Member) {
+	if s.Accepted != choose.None {
+		d.Fallbacks[s.Accepted].Add(1)
+	}
+	if health := &s.Turn.Sites.At(s.Site).Health; !health.Clear() {
+		plan.Judges.At(s.Site).Turn(health, s.Now())
+	}
+	standing := chosen.Sites.At(s.Site)
+	if !standing.Health.Clear() {
+		standing.Health.Picked(s.Now())
+	}
+	if s.Probes {
+		standing.Errors.Probe(s.Now())
+	}
+	for _, tier := range plan.Tiers[:s.Passed] {
+		passed := s.TurnIn(tier).Sites.At(s.Site)
+		if !passed.Health.Clear() {
+			plan.Judges.At(s.Site).Turn(&passed.Health, s.Now())
+		}
+		if passed.Errors.Errors() > 0 {
+			passed.Errors.Pass()
+		}
+	}
+	if s.Slot != 0 {
+		d.recordKey(s, chosen)
+	}
+}
+
+func (d *Dispatcher) recordKey(s *choose.Search, chosen *pool.Member) {
+	others := s.First.Counts.Total.InFlight()
+	if chosen.Server == s.First {
+		d.KeyFirst.Add(1)
+		others--
+	} else {
+		d.KeyOther.Add(1)
+	}
+	if s.First.Hot.Vote(s.Slot, others > 0); !s.Avoids {
+		return
+	}
+	head := chosen.Tier.Order.Head(s.Slot)
+	for i := head.Next(); i >= 0; i = head.Next() {
+		m := &chosen.Tier.Members[i]
+		if run := choose.KeyErrors(m, s.Site, s.Slot); run != nil && m == chosen {
+			run.Probe(s.Now())
+		} else if run != nil {
+			run.Pass()
+		}
+	}
+}

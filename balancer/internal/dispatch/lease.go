@@ -1,0 +1,90 @@
+package dispatch
+
+import (
+	"time"
+
+	"github.com/dwaylb/dway/balancer/internal/learn"
+	"github.com/dwaylb/dway/balancer/internal/peers"
+	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/priority"
+)
+
+// Lease is one request's hold on a server.
+type Lease struct {
+	Owner *Dispatcher // nil once it has ended
+	learn.Try
+	byClass bool // its class counts it too
+}
+
+// take counts a request on a server, and reports false if the server has no slot for it after all.
+// Counts change only here and in release.
+func (d *Dispatcher) take(plan *pool.Plan, m *pool.Member, class priority.Class, lease *Lease) bool {
+	if !plan.Limited || lease.Assigned {
+		m.Counts.Total.Start()
+	} else if !m.Counts.Total.StartBelow(m.Slots()) {
+		return false
+	}
+	// The pool may have changed since the choice, and a drained server that is seen to be idle must stay so.
+	if latest := d.Pool.Plan(); latest != plan && !lease.Assigned {
+		if now := latest.ByAddress[m.Address]; now == nil || now.Server != m.Server || !now.TakesRequests() {
+			d.release(&Lease{Try: learn.Try{Server: m.Server}})
+			return false
+		}
+	}
+	if lease.Owner, lease.Server = d, m.Server; plan.Classes > 1 {
+		lease.Class, lease.byClass = class, true
+		m.Counts.ByClass[class].Start()
+	}
+	peers.Tell(&d.Pool)
+	return true
+}
+
+func (d *Dispatcher) release(l *Lease) {
+	if l.byClass {
+		l.Server.Counts.ByClass[l.Class].End()
+	}
+	l.Server.Counts.Total.End()
+	peers.Tell(&d.Pool)
+}
+
+// Assign fills in a zero lease on a given server, and reports false if the pool does not have it.
+func (d *Dispatcher) Assign(address string, class priority.Class, lease *Lease) bool {
+	plan := d.Pool.Plan()
+	m := plan.ByAddress[address]
+	if lease.Assigned = m != nil; lease.Assigned && d.take(plan, m, plan.Class(class), lease) && plan.Limited {
+		lease.WatchCapacity(plan.Now())
+	}
+	return lease.Assigned
+}
+
+// End learns from the outcome, and only then frees the slot, so that it is not handed on in ignorance.
+func (l *Lease) End(outcome learn.Outcome) {
+	d := l.Owner
+	if d == nil {
+		return
+	}
+	l.Owner = nil
+	if lingers := learn.End(d.Pool.Plan(), &l.Try, outcome); lingers > 0 {
+		d.linger(*l, lingers)
+	} else {
+		d.release(l)
+	}
+	d.Wake()
+}
+
+// Estimate returns the depth that the server is taken to have apart from this request, and the age
+// of its latest report, or -1.
+func (l *Lease) Estimate() (depth float64, reportAge time.Duration) {
+	if l.Owner == nil {
+		return 0, -1
+	}
+	depth = float64(l.Server.Counts.Total.InFlight() - 1)
+	if plan := l.Owner.Pool.Plan(); plan.HasReports(plan.TierOf(l.Server)) || plan.Fleet != nil {
+		if m := plan.ByAddress[l.Server.Address]; m != nil {
+			now := plan.Now()
+			_, others := peers.Load(plan, m, 0, now)
+			return depth + others, m.ReportAge(now)
+		}
+	}
+	return depth, -1
+}
