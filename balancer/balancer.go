@@ -9,86 +9,28 @@
 package balancer
 
 import (
-	"math/rand/v2"
+	"cmp"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/dwaylb/dway/balancer/internal/affinity"
-	registry "github.com/dwaylb/dway/balancer/internal/generic"
-	"github.com/dwaylb/dway/balancer/internal/health"
-	"github.com/dwaylb/dway/balancer/internal/latency"
-	"github.com/dwaylb/dway/balancer/internal/limit"
-	"github.com/dwaylb/dway/balancer/internal/pace"
-	"github.com/dwaylb/dway/balancer/internal/patience"
-	"github.com/dwaylb/dway/balancer/internal/ramp"
+	"github.com/dwaylb/dway/balancer/internal/dispatch"
+	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/internal/share"
-	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/staleness"
 )
 
 // Balancer is a pool of servers. It is safe for concurrent use.
 type Balancer struct {
-	plan   atomic.Pointer[plan]
-	fleet  atomic.Pointer[share.Node] // nil unless counts are shared
-	random rand.Source
-	clock  func() time.Time
-	origin time.Time
-
-	gate       priority.Gate
-	rechecking atomic.Bool
-	pace       pace.Pace
-	demand     patience.Demand
-	patience   [priority.MaxClasses]patience.Record
-	lingering  lingering
-	limits     limit.Peers
-	resting    staleness.Estimator // for the reports of servers that take no requests
-	judges     bySite[health.Judge]
-	latency    latency.Model
-	keyedWaits latency.Keyed
-
-	fallbacks      [len(fallbackNames)]atomic.Uint64
-	keyed          struct{ first, other atomic.Uint64 }
-	shed, timedOut [priority.MaxClasses]atomic.Uint64
-
-	changing sync.Mutex // keeps config and the registry's transactions in step
-	config   Config
-	registry *registry.Registry[*server]
-	// discoveredTiers has the backups that were last given to Discover.
-	discoveredTiers [][]string
-	tierRecords     []*tierRecord // by the tier's number
+	core        dispatch.Dispatcher
+	configuring sync.Mutex // keeps config and the pool's options in step
+	config      atomic.Pointer[Config]
 }
-
-// server is the state that survives changes of membership. Its penalty and its
-// count, which every pick reads, are next to each other so that they share a cache line.
-type server struct {
-	address  string
-	sites    bySite[standing]
-	counts   staleness.Counts
-	latency  latency.Record
-	ramp     ramp.Ramp
-	reported staleness.Reported
-	failures atomic.Uint64
-	awaited  awaited
-	hot      affinity.Majority
-	capacity capacity
-	// serving says that it took requests when it was last listed. Balancer.changing guards it.
-	serving bool
-}
-
-// Busy implements [registry.State].
-func (s *server) Busy() bool { return s.counts.Total.InFlight() > 0 }
 
 // New returns a balancer over the servers, of which there may be none yet.
 func New(config Config, servers []Server) (*Balancer, error) {
-	b := &Balancer{random: config.Rand, clock: config.Now}
-	if b.clock != nil {
-		b.origin = b.clock()
-	} else {
-		b.origin = time.Now()
-	}
-	b.plan.Store(&plan{tierRecord: b.recordOf(0)})
-	b.registry = registry.New(func(address string) *server { return &server{address: address} }, b.publish, b.now)
+	b := new(Balancer)
+	b.core.Init(config.Now, config.Rand)
 	if err := b.Configure(config, servers); err != nil {
 		return nil, err
 	}
@@ -99,35 +41,42 @@ func New(config Config, servers []Server) (*Balancer, error) {
 // nothing. Leases, waiters and what has been learned all carry over. The clock
 // and the random source stay those given to [New].
 func (b *Balancer) Configure(config Config, servers []Server) error {
-	if err := config.Validate(); err != nil {
+	list, err := listings(servers)
+	if err = cmp.Or(config.Validate(), err); err != nil {
 		return err
 	}
-	if err := validateServers(servers); err != nil {
-		return err
-	}
-	return b.change(func() error {
-		b.config = config.withDefaults()
-		b.replace(servers)
-		return nil
-	})
+	config = config.withDefaults()
+	b.configuring.Lock()
+	defer b.configuring.Unlock()
+	b.config.Store(&config)
+	b.core.Pool.Replace(config.options(), list)
+	return nil
 }
 
 // Config returns the options in force, with defaults filled in.
-func (b *Balancer) Config() Config { return b.plan.Load().config.withDefaults() }
+func (b *Balancer) Config() Config { return b.config.Load().withDefaults() }
 
-// now is never 0, which stands for "never" in the servers' state.
-func (b *Balancer) now() time.Duration {
-	if b.clock == nil {
-		return time.Since(b.origin) + 1
+// ForgetSite lifts what a site holds against the servers: its penalties, and its [Host]'s
+// verdicts. Call it for a site that sends no more requests, since only those would.
+func (b *Balancer) ForgetSite(site int) {
+	for _, m := range b.core.Pool.Plan().Members {
+		m.Sites.At(siteOf(site)).Forget()
 	}
-	return b.offset(b.clock())
 }
 
-func (b *Balancer) offset(t time.Time) time.Duration { return max(t.Sub(b.origin), 0) + 1 }
+// Observe takes a report that a poll of a server has just returned, and that was
+// current at the given time. It is ignored if it is invalid, if the server is not
+// in the pool, or if a newer one has arrived.
+func (b *Balancer) Observe(address string, report staleness.Report, at time.Time) {
+	plan := b.core.Pool.Plan()
+	peers.Record(plan, address, &report, min(plan.Offset(at), plan.Now()), nil)
+}
 
-func (b *Balancer) draw() uint64 {
-	if b.random == nil {
-		return rand.Uint64()
-	}
-	return b.random.Uint64()
+// JoinFleet is how package fleet and replay connect a balancer to its peers. Other programs
+// have no use for it: they call fleet's Store.Share.
+//
+// A balancer that is in the named fleet already keeps its place there, so a new driver can
+// take over without anything being counted twice.
+func (b *Balancer) JoinFleet(name string, driver *share.Driver) *share.Node {
+	return peers.Join(&b.core.Pool, &b.core, name, driver)
 }

@@ -59,7 +59,7 @@ func (r *rig) play(t traffic) played {
 		}
 	}
 	random := rand.New(rand.NewPCG(uint64(r.time.UnixNano()), 7))
-	result := played{byServer: make([]int, len(r.plan.Load().members))}
+	result := played{byServer: make([]int, len(r.Status().Servers))}
 	for i := range t.requests {
 		next := r.time.Add(time.Duration(random.ExpFloat64() / t.rate * 1e9))
 		endUntil(next)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/internal/option/invalid"
 	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/staleness"
@@ -16,7 +17,7 @@ import (
 
 const (
 	// MaxWeight is the greatest weight of a server.
-	MaxWeight = 1_000_000
+	MaxWeight = pool.MaxWeight
 	// DefaultQueueLength is how many requests may wait for a slot, unless configured.
 	DefaultQueueLength = 1024
 	// DefaultQueueTimeout is how long a request may wait for a slot, unless configured.
@@ -106,49 +107,13 @@ func (c Config) withDefaults() Config {
 	return c
 }
 
-// Server is a member of a pool.
-type Server struct {
-	// Address identifies the server. The balancer never dials it.
-	Address string
-	// Weight is the server's capacity relative to the others', up to [MaxWeight].
-	// A server of weight 0 gets no requests.
-	Weight int
-}
+// Limited reports whether servers have a limit, fixed or automatic, so that requests may wait.
+func (c Config) Limited() bool { return c.MaxInFlight > 0 || c.AutoLimit }
 
-// Servers returns servers of weight 1.
-func Servers(addresses ...string) []Server {
-	servers := make([]Server, len(addresses))
-	for i, address := range addresses {
-		servers[i] = Server{Address: address, Weight: 1}
+func (c Config) options() *pool.Options {
+	return &pool.Options{
+		Choices: c.Choices, Fuzz: c.Fuzz, Classes: c.Classes, Strategy: c.Strategy, View: c.View, Timed: c.learnsLatency(),
+		MaxInFlight: c.MaxInFlight, AutoLimit: c.AutoLimit, Limited: c.Limited(), QueueLength: c.QueueLength, QueueTimeout: c.QueueTimeout,
+		SlowStart: c.SlowStart, Backups: c.Backups, Overflow: c.Overflow,
 	}
-	return servers
-}
-
-func validateServers(servers []Server) error {
-	seen := make(map[string]bool, len(servers))
-	weighted := len(servers) == 0
-	for i, server := range servers {
-		if server.Address == "" {
-			return fmt.Errorf("server %d has no address", i+1)
-		}
-		if seen[server.Address] {
-			return fmt.Errorf("server %q is listed twice: give it a greater weight instead", server.Address)
-		}
-		if err := validateWeight(server.Address, server.Weight); err != nil {
-			return err
-		}
-		seen[server.Address] = true
-		weighted = weighted || server.Weight > 0
-	}
-	if !weighted {
-		return errors.New("all weights are 0: want at least one above 0")
-	}
-	return nil
-}
-
-func validateWeight(address string, weight int) error {
-	if weight < 0 || weight > MaxWeight {
-		return fmt.Errorf("the weight of %q is %d: want 0 to %d", address, weight, MaxWeight)
-	}
-	return nil
 }

@@ -3,7 +3,6 @@ package balancer
 import (
 	"errors"
 	"maps"
-	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -47,7 +46,7 @@ func newTestFleet(t *testing.T, n int, config Config, servers []Server) *testFle
 func (f *testFleet) add(config Config, servers []Server) *fleetRig {
 	p := &fleetRig{rig: newRig(f.t, config, servers)}
 	f.proxies = append(f.proxies, p)
-	p.random = rand.NewPCG(uint64(len(f.proxies)), 2)
+	p.random.Seed(uint64(len(f.proxies)), 2)
 	p.pass(time.Duration(len(f.proxies)) * time.Hour) // No two clocks agree.
 	p.node = p.JoinFleet("test", &share.Driver{ID: uint64(len(f.proxies)), Notify: func() {}})
 	p.node.Connected()

@@ -13,8 +13,9 @@ var propertySeeds = flag.Int("seeds", 40, "the number of random cases in a prope
 // rig is a balancer with a seed, a clock that the test moves, and servers "0", "1", ...
 type rig struct {
 	*Balancer
-	t    *testing.T
-	time time.Time
+	t      *testing.T
+	time   time.Time
+	random *rand.PCG
 }
 
 func weighted(weights ...int) []Server {
@@ -35,8 +36,8 @@ func equal(n int) []Server {
 
 func newRig(t *testing.T, config Config, servers []Server) *rig {
 	t.Helper()
-	r := &rig{t: t, time: time.Unix(1e9, 0)}
-	config.Rand, config.Now = rand.NewPCG(1, 2), func() time.Time { return r.time }
+	r := &rig{t: t, time: time.Unix(1e9, 0), random: rand.NewPCG(1, 2)}
+	config.Rand, config.Now = r.random, func() time.Time { return r.time }
 	var err error
 	if r.Balancer, err = New(config, servers); err != nil {
 		t.Fatal(err)

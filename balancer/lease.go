@@ -3,9 +3,11 @@ package balancer
 import (
 	"time"
 
-	"github.com/dwaylb/dway/balancer/internal/affinity"
-	"github.com/dwaylb/dway/balancer/internal/latency"
+	"github.com/dwaylb/dway/balancer/internal/dispatch"
+	"github.com/dwaylb/dway/balancer/internal/learn"
+	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/priority"
+	"github.com/dwaylb/dway/staleness"
 )
 
 // Outcome is how a request ended.
@@ -31,82 +33,61 @@ const (
 
 // Lease is one request's hold on a server. It has one owner, who must end it:
 // keep no copies, and do not use it from two goroutines at once.
-type Lease struct {
-	balancer *Balancer // nil once ended
-	server   *server
-	started  time.Duration // 0 unless something learns from every request
-	// timer is when the request was sent while the timer runs, and then the wait for the answer.
-	timer time.Duration
-	// retryAfter is the pause that the server has asked for, in milliseconds.
-	retryAfter int32
-	// depth is the number of other requests that the server was known to hold at the pick, if the lease is timed.
-	depth int32
-	// waited is the nanoseconds that the request spent in the queue.
-	waited float32
-	site   uint16
-	slot   affinity.Slot
-	own    uint8 // of depth, up to 255
-	// counter is the class plus 1, or 0 if the pool counts no classes.
-	counter uint8
-	// assigned says that the balancer did not choose the server, so the request is not comparable with others.
-	assigned bool
-	group    latency.Group
-	timing   timing
-	// limited says that the pool had limits at the pick. Only then is answered kept.
-	limited, answered bool
-	// lingers says that the slot outlasts the lease.
-	lingers bool
-}
-
-// begin completes a request that the server's total already counts.
-func (l *Lease) begin(b *Balancer, p *plan, s *server, class priority.Class) {
-	l.balancer, l.server = b, s
-	if p.config.Classes > 1 {
-		s.counts.ByClass[class].Start()
-		l.counter = uint8(class) + 1
-	}
-}
+type Lease struct{ held dispatch.Lease }
 
 // Address returns the leased server's address, or "" for the zero Lease.
 func (l *Lease) Address() string {
-	if l.server == nil {
+	if l.held.Server == nil {
 		return ""
 	}
-	return l.server.address
+	return l.held.Server.Address
 }
 
 // Class returns the class that the request counts in.
-func (l *Lease) Class() priority.Class { return priority.Class(max(l.counter, 1) - 1) }
+func (l *Lease) Class() priority.Class { return l.held.Class }
 
 // RetryAfter says that the server has asked to be left alone for a time. Call it before
 // ending the lease with [Failure]. The server gets its wish only if it is found to be
 // failing while its peers are well, and for five minutes at most.
-func (l *Lease) RetryAfter(pause time.Duration) {
-	l.retryAfter = int32(min(max(pause, 0), time.Hour).Milliseconds())
-}
+func (l *Lease) RetryAfter(pause time.Duration) { l.held.Pause = float32(max(pause, 0)) }
 
 // End releases the server and records the outcome. Further calls do nothing.
-func (l *Lease) End(outcome Outcome) {
-	b, s := l.balancer, l.server
-	if b == nil {
-		return
+func (l *Lease) End(outcome Outcome) { l.held.End(learn.Outcome(outcome)) }
+
+// Uploading says that the server is waiting for the request's body, which takes as long as
+// the client likes. The server is not timed until [Lease.Uploaded] is called.
+func (l *Lease) Uploading() {
+	if l.held.Owner != nil {
+		l.held.Uploading()
 	}
-	l.balancer = nil
-	// The outcome comes first, so that the slot is not handed on in ignorance of it.
-	if outcome != Success || l.started != 0 || l.site != 0 || b.judges.first.Watching() || !s.sites.first.clear() {
-		b.observe(l, outcome)
-	}
-	if !l.lingers {
-		s.release(l.counter)
-	}
-	b.gate.Wake()
-	b.tellPeers() // Our own waiters have had the first look at the slot.
 }
 
-// release frees a slot. counter is as in [Lease].
-func (s *server) release(counter uint8) {
-	if counter != 0 {
-		s.counts.ByClass[counter-1].End()
+// Uploaded follows [Lease.Uploading] once it is the server's turn again. It starts the timer anew.
+func (l *Lease) Uploaded() {
+	if d := l.held.Owner; d != nil {
+		l.held.Uploaded(&d.Pool.Records.Clock)
 	}
-	s.counts.Total.End()
 }
+
+// Answered says that the server's answer has begun, so that the time it takes to stream
+// or to read is not held against the server. Without it, a request is timed until its
+// lease ends.
+func (l *Lease) Answered() {
+	if d := l.held.Owner; d != nil {
+		l.held.Answered(&d.Pool.Records.Clock)
+	}
+}
+
+// Report takes the report on the response to this request. Call it when the
+// response's header arrives, as the report's age counts from the call. An invalid
+// report is ignored.
+func (l *Lease) Report(report staleness.Report) {
+	if d := l.held.Owner; d != nil {
+		peers.Record(d.Pool.Plan(), l.Address(), &report, d.Pool.Records.Now(), &l.held.Class)
+	}
+}
+
+// Estimate returns the depth that the view gives the leased server, apart from this
+// request, and the age of its latest report, which is negative if there is none.
+// Called right after the pick, it tells why the server was chosen.
+func (l *Lease) Estimate() (depth float64, reportAge time.Duration) { return l.held.Estimate() }

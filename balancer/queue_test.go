@@ -78,7 +78,7 @@ func TestAcquireWaitsUntilRecoveryTimeoutOrCancellation(t *testing.T) {
 			t.Helper()
 			start := time.Now()
 			_, err := b.Acquire(ctx, Request{Host: host})
-			if waited := time.Since(start); !errors.Is(err, want) || waited < after || waited > after+recheckEvery {
+			if waited := time.Since(start); !errors.Is(err, want) || waited < after || waited > after+10*time.Millisecond {
 				t.Errorf("got %v after %v, want %v after %v", err, waited, want, after)
 			}
 		}

@@ -3,6 +3,9 @@ package balancer
 import (
 	"time"
 
+	"github.com/dwaylb/dway/balancer/internal/choose"
+	"github.com/dwaylb/dway/balancer/internal/peers"
+	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/staleness"
 )
@@ -70,73 +73,68 @@ type ServerLoad struct {
 	Depth    float64 // of all balancers, as the view estimates it
 }
 
+// AffinityStatus counts the picks that had a [Key].
+type AffinityStatus struct {
+	// First counts those that got the first server of their key's order, and Other the rest.
+	First, Other uint64
+}
+
+var fallbackNames = [...]string{choose.Warming: "warming", choose.Doubted: "failing", choose.Failing: "failing", choose.Tried: "tried", choose.Unavailable: "no_server"}
+
 // Status returns the state of the pool.
 func (b *Balancer) Status() Status {
-	b.releaseLingering()
-	p, now := b.plan.Load(), b.now()
-	status := Status{Servers: make([]ServerStatus, len(p.members)), Fallbacks: map[string]uint64{}}
-	for kind := warming; kind <= unavailable; kind++ {
-		status.Fallbacks[fallbackNames[kind]] += b.fallbacks[kind].Load()
+	b.core.ReleaseLingering()
+	plan := b.core.Pool.Plan()
+	status := Status{
+		Servers: make([]ServerStatus, len(plan.Members)), Classes: make([]ClassStatus, plan.Classes), Fallbacks: map[string]uint64{},
+		Affinity: AffinityStatus{First: b.core.KeyFirst.Load(), Other: b.core.KeyOther.Load()},
+		Fleet:    fleetStatus(plan.Fleet), // before the counts, so that they are no older than its Agreed
 	}
-	status.Affinity = AffinityStatus{First: b.keyed.first.Load(), Other: b.keyed.other.Load()}
-	// This is read before the counts, so that they are no older than its Agreed.
-	status.Fleet = fleetStatus(p.fleet)
-	var waiting [priority.MaxClasses]int
-	for class, count := range b.gate.WaitingByClass() {
-		waiting[p.class(priority.Class(class))] += count
+	for o := choose.Warming; o <= choose.Unavailable; o++ {
+		status.Fallbacks[fallbackNames[o]] += b.core.Fallbacks[o].Load()
 	}
-	for class := range priority.Class(p.config.Classes) {
-		var s scan
-		if s.init(b, p.firstTier(), 0, &Request{Class: class}); s.usesScores() {
-			status.Preference = b.latency.Trust()
+	for class := range status.Classes {
+		var s choose.Search
+		if s.Init(plan, 0, &choose.Request{Class: priority.Class(class)}); s.UsesScores() {
+			status.Preference = plan.Latency.Trust()
 		}
-		status.Classes = append(status.Classes, ClassStatus{
-			Choices: p.choices(class, s.polled()), Waiting: waiting[class],
-			Shed: b.shed[class].Load(), TimedOut: b.timedOut[class].Load(),
-		})
+		status.Classes[class] = ClassStatus{Choices: min(s.Choices(), len(plan.All.Members)), Shed: b.core.Shed[class].Load(), TimedOut: b.core.TimedOut[class].Load()}
 	}
-	for i := range p.members {
-		status.Servers[i] = b.serverStatus(p, &p.members[i], now)
+	for class, queue := range b.core.Queues() {
+		status.Classes[plan.Class(priority.Class(class))].Waiting += int(queue.Waiting)
+	}
+	now := plan.Now()
+	for i, m := range plan.Members {
+		status.Servers[i] = serverStatus(plan, m, now)
 	}
 	return status
 }
 
-func (b *Balancer) serverStatus(p *plan, m *member, now time.Duration) ServerStatus {
+func serverStatus(plan *pool.Plan, m *pool.Member, now time.Duration) ServerStatus {
 	status := ServerStatus{
-		Server:    Server{Address: m.address, Weight: m.weight},
-		Draining:  m.draining,
-		Tier:      m.tier,
-		Down:      m.isDown(),
-		Failures:  m.failures.Load(),
-		Warmth:    p.tierOf(m.server).warmest.Warmth(&m.ramp, now, p.config.SlowStart),
-		ReportAge: m.reportAge(now),
+		Server: Server{Address: m.Address, Weight: m.Weight}, Draining: m.Draining, Tier: m.Rank, Down: m.Down(),
+		Failures: m.Failures.Load(), Penalty: m.Penalty(now), ReportAge: m.ReportAge(now), Slowness: 1,
+		Warmth: plan.TierOf(m.Server).Warmest.Warmth(&m.Ramp, now, plan.SlowStart),
 	}
-	for standing := range m.sites.all {
-		if verdict := standing.health.Verdict(now); verdict.Proven {
-			status.Penalty = max(status.Penalty, verdict.Penalty)
-		}
+	if plan.Timed {
+		status.Latency, status.Slowness = m.Latency.Mean(), plan.Latency.Slowness(&m.Latency, now)
 	}
-	if status.Slowness = 1; p.timed {
-		status.Latency = m.latency.Mean()
-		status.Slowness = b.latency.Slowness(&m.latency, now)
-	}
-	if limit := m.limitInForce(); limit != unlimited {
+	if limit := m.LimitInForce(); limit != pool.Unlimited {
 		status.Limit = limit
 	}
-	if m.peers != nil {
-		if status.PeersInFlight = m.peers.InFlight(); status.Limit > 0 {
-			status.Limit = m.peers.Allowed(status.Limit)
+	if tally := m.Peers.Load(); tally != nil {
+		if status.PeersInFlight = tally.InFlight(); status.Limit > 0 {
+			status.Limit = tally.Allowed(status.Limit)
 		}
 	}
-	_, others := b.others(p, m, 0, now)
-	status.Load = serverLoad(&m.counts.Total, others)
-	if p.config.Classes == 1 {
+	_, others := peers.Load(plan, m, 0, now)
+	if status.Load = serverLoad(&m.Counts.Total, others); plan.Classes == 1 {
 		status.ByClass = []ServerLoad{status.Load}
 		return status
 	}
-	for class := range priority.Class(p.config.Classes) {
-		others, _ := b.others(p, m, class, now)
-		status.ByClass = append(status.ByClass, serverLoad(&m.counts.ByClass[class], others))
+	for class := range priority.Class(plan.Classes) {
+		others, _ := peers.Load(plan, m, class, now)
+		status.ByClass = append(status.ByClass, serverLoad(&m.Counts.ByClass[class], others))
 	}
 	return status
 }
@@ -144,4 +142,19 @@ func (b *Balancer) serverStatus(p *plan, m *member, now time.Duration) ServerSta
 func serverLoad(counter *staleness.Counter, others float64) ServerLoad {
 	inFlight := counter.InFlight()
 	return ServerLoad{Picks: counter.Started(), InFlight: inFlight, Depth: float64(inFlight) + others}
+}
+
+// Absent returns the weight, the drain and the counts of a server that
+// [Balancer.Discover] has left out and still remembers.
+func (b *Balancer) Absent(address string) (status ServerStatus, ok bool) {
+	m, ok := b.core.Pool.Registry.Absent(address)
+	if !ok {
+		return status, false
+	}
+	if fleet := b.core.Pool.Plan().Fleet; fleet != nil {
+		status.PeersInFlight = fleet.InFlight(address)
+	}
+	status.Server, status.Draining = Server{Address: address, Weight: m.Weight}, m.Draining
+	status.Load, status.Failures, status.ReportAge = serverLoad(&m.Counts.Total, 0), m.Failures.Load(), -1
+	return status, true
 }

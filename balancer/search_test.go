@@ -4,6 +4,9 @@ import (
 	"reflect"
 	"testing"
 	"time"
+
+	"github.com/dwaylb/dway/balancer/internal/choose"
+	"github.com/dwaylb/dway/balancer/internal/pool"
 )
 
 func TestChoosingChangesNothing(t *testing.T) {
@@ -14,11 +17,11 @@ func TestChoosingChangesNothing(t *testing.T) {
 	r.pass(10 * time.Second) // the hold's time is over, so only turns keep the penalty
 	before := r.Status()
 	for draw := range uint64(200) {
-		var chosen [2]*member
+		var chosen [2]*pool.Member
 		for i := range chosen {
-			var s scan
-			s.init(r.Balancer, r.plan.Load(), draw*0x9e3779b97f4a7c15, &Request{Host: conditions{"1": Down}})
-			chosen[i], _ = s.choose()
+			var s choose.Search
+			s.Init(r.core.Pool.Plan(), draw*0x9e3779b97f4a7c15, &choose.Request{Host: conditions{"1": Down}})
+			chosen[i], _ = s.Run()
 		}
 		if chosen[0] == nil || chosen[0] != chosen[1] {
 			t.Fatalf("one draw chose %v, and then %v", chosen[0], chosen[1])
