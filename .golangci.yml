@@ -7,6 +7,7 @@ linters:
   default: standard
   enable:
     - copyloopvar
+    - depguard
     - durationcheck
     - errorlint
     - gocritic
@@ -19,6 +20,43 @@ linters:
     - usestdlibvars
     - wastedassign
   settings:
+    depguard: # Under balancer/internal, imports run one way, as docs/architecture.md describes.
+      rules:
+        records:
+          files: ["**/balancer/internal/{affinity,health,latency,limit,pace,patience,ramp,streak}/*.go", "!$test"]
+          deny:
+            - pkg: github.com/dwaylb/dway/balancer/internal/server
+            - pkg: github.com/dwaylb/dway/balancer/internal/registry
+            - pkg: github.com/dwaylb/dway/balancer/internal/pool
+            - pkg: github.com/dwaylb/dway/balancer/internal/peers
+            - pkg: github.com/dwaylb/dway/balancer/internal/choose
+            - pkg: github.com/dwaylb/dway/balancer/internal/learn
+            - pkg: github.com/dwaylb/dway/balancer/internal/wait
+            - pkg: github.com/dwaylb/dway/balancer/internal/dispatch
+        server:
+          files: ["**/balancer/internal/{server,registry}/*.go", "!$test"]
+          deny:
+            - pkg: github.com/dwaylb/dway/balancer/internal/pool
+            - pkg: github.com/dwaylb/dway/balancer/internal/peers
+            - pkg: github.com/dwaylb/dway/balancer/internal/choose
+            - pkg: github.com/dwaylb/dway/balancer/internal/learn
+            - pkg: github.com/dwaylb/dway/balancer/internal/wait
+            - pkg: github.com/dwaylb/dway/balancer/internal/dispatch
+        pool:
+          files: ["**/balancer/internal/{pool,learn}/*.go", "!$test"]
+          deny:
+            - pkg: github.com/dwaylb/dway/balancer/internal/peers
+            - pkg: github.com/dwaylb/dway/balancer/internal/choose
+            - pkg: github.com/dwaylb/dway/balancer/internal/learn
+            - pkg: github.com/dwaylb/dway/balancer/internal/wait
+            - pkg: github.com/dwaylb/dway/balancer/internal/dispatch
+        peers:
+          files: ["**/balancer/internal/{peers,choose,wait}/*.go", "!$test"]
+          deny:
+            - pkg: github.com/dwaylb/dway/balancer/internal/choose
+            - pkg: github.com/dwaylb/dway/balancer/internal/learn
+            - pkg: github.com/dwaylb/dway/balancer/internal/wait
+            - pkg: github.com/dwaylb/dway/balancer/internal/dispatch
     misspell:
       mode: restricted
     nolintlint:
