@@ -106,6 +106,9 @@ var (
 	burst      = variant{"a burst", func(s *scenario) {
 		s.traffic.Bursts = []replay.Burst{{Period: replay.Period{Start: 5 * time.Second, End: 6 * time.Second}, Load: 1.4}}
 	}}
+	lull = variant{"a lull", func(s *scenario) {
+		s.traffic.Bursts = []replay.Burst{{Period: replay.Period{Start: time.Second, End: 10 * time.Minute}, Load: 1e-6}}
+	}}
 
 	fails     = fault("one fails", replay.Fault{Kind: replay.Fail}, 0)
 	hangs     = fault("one hangs", replay.Fault{Kind: replay.Hang}, 0)
@@ -134,16 +137,20 @@ func allScenarios() []scenario {
 	return slices.Concat(
 		cross("failures", list{servers(4, 4, 0.6), servers(24, 1, 0.8)}, oneOrEight, faults, list{plain, fixedLimit}),
 		cross("failures", list{servers(4, 4, 0.6), servers(24, 1, 0.8)}, list{fails, hangs, slows}, list{retries, heavyTail, responses, patience(time.Second/2, false)}),
+		cross("failures", list{servers(4, 4, 0.6), servers(24, 1, 0.6)}, list{slows}, list{patience(100*time.Millisecond, false)}),
+		cross("lulls", list{servers(24, 1, 0.9)}, oneOrEight, list{lull}),
 		cross("failures", list{servers(4, 4, 0.3)}, list{backups}, faults, list{plain, fixedLimit}),
 		cross("overload", list{servers(8, 4, 1.3), servers(24, 1, 2)}, list{fixedLimit, autoLimit}, list{plain, constant, strategy(priority.MineThenTotal)},
 			list{patience(300*time.Millisecond, false), patience(300*time.Millisecond, true)}),
 		cross("overload", list{servers(8, 4, 0.7)}, list{fixedLimit, autoLimit}, list{burst, heavyTail, slows, hangs},
 			list{plain, patience(300*time.Millisecond, false), patience(300*time.Millisecond, true)}),
+		cross("overload", list{servers(2, 1, 0.8), servers(8, 4, 0.9)}, list{fixedLimit}, list{plain, heavyTail}, list{patience(100*time.Millisecond, false), patience(100*time.Millisecond, true)}),
 		cross("affinity", cached, oneOrEight, list{keys(600, 0), keys(600, 0.3), keys(5, 0)}, list{plain, fixedLimit}),
 		cross("affinity", cached[:2], list{keys(600, 0), keys(5, 0)}, list{fails, hangs, slows, joins}, list{slowStart}, list{plain, fixedLimit}),
 		cross("affinity", cached[1:], list{proxies(8)}, list{keys(600, 0.3)}, list{responses, polls, sharing(time.Millisecond)}),
 		cross("sharing", list{servers(24, 1, 0.9), servers(8, 4, 0.9)}, list{proxies(4)},
 			list{sharing(time.Millisecond / 2), sharing(5 * time.Millisecond), sharing(service)}, list{plain, fixedLimit, autoLimit, responses, strategy(priority.MineThenTotal)}),
+		cross("sharing", list{servers(24, 1, 0.9)}, list{proxies(16)}, list{sharing(2 * time.Millisecond), sharing(5 * time.Millisecond), sharing(8 * time.Millisecond)}),
 		cross("reports", list{servers(24, 1, 0.9)}, list{proxies(16)}, list{responses, polls, oldPolls},
 			list{plain, rawView, slows, strategy(priority.MineThenTotal), strategy(priority.Independent), strategy(priority.TotalThenMine)}),
 		cross("weights", list{servers(4, 1, 0.5), servers(4, 4, 0.8), servers(24, 1, 0.9)}, oneOrEight, list{firstServer(1, 1), firstServer(2, 0.2), firstServer(30, 3)}),

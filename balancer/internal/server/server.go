@@ -46,8 +46,8 @@ type Server struct {
 func (s *Server) Busy() bool { return s.Counts.Total.InFlight() > 0 }
 
 // Stalled reports whether no request has ended for so many times as long as most of them take.
-func (s *Server) Stalled(now time.Duration, times time.Duration) bool {
-	return now-time.Duration(s.Progress.Load()) > times*s.Pace.Ample()
+func (s *Server) Stalled(now time.Duration, times int64) bool {
+	return int64(now)-s.Progress.Load() > times*int64(s.Pace.Ample())
 }
 
 // ReportAge returns the age of the server's latest report, or -1 if it has sent none.
