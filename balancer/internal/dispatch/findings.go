@@ -24,8 +24,18 @@ func (d *Dispatcher) recordPick(plan *pool.Plan, s *choose.Search, chosen *pool.
 	if s.Accepted != choose.None {
 		d.Fallbacks[s.Accepted].Add(1)
 	}
-	if health := &s.Turn.Sites.At(s.Site).Health; !health.Clear() {
-		plan.Judges.At(s.Site).Turn(health, s.Now())
+	pass := func(m *pool.Member) {
+		standing := m.Sites.At(s.Site)
+		if !standing.Health.Clear() {
+			plan.Judges.At(s.Site).Turn(&standing.Health, s.Now())
+		}
+		if standing.Errors.Errors() > 0 {
+			standing.Errors.Pass()
+		}
+	}
+	pass(s.Turn)
+	for _, tier := range plan.Tiers[:s.Passed] {
+		pass(s.TurnIn(tier))
 	}
 	standing := chosen.Sites.At(s.Site)
 	if !standing.Health.Clear() {
@@ -33,15 +43,6 @@ func (d *Dispatcher) recordPick(plan *pool.Plan, s *choose.Search, chosen *pool.
 	}
 	if s.Probes {
 		standing.Errors.Probe(s.Now())
-	}
-	for _, tier := range plan.Tiers[:s.Passed] {
-		passed := s.TurnIn(tier).Sites.At(s.Site)
-		if !passed.Health.Clear() {
-			plan.Judges.At(s.Site).Turn(&passed.Health, s.Now())
-		}
-		if passed.Errors.Errors() > 0 {
-			passed.Errors.Pass()
-		}
 	}
 	if s.Slot != 0 {
 		d.recordKey(s, chosen)

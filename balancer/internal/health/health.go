@@ -136,7 +136,7 @@ func (j *Judge) Turn(r *Record, now time.Duration) {
 	for line := range f.inquiries {
 		worst = stronger(worst, f.inquiries[line].finding(&j.ledgers[line]))
 	}
-	f.passed.Add(1)
+	f.Pass()
 	// A shunned server stays on record until it answers well, so that it gets one probe at a time.
 	if worst.turns == 0 || f.over(now) && (r.heldFor() <= Shunned || !f.proven.Load()) {
 		r.penalty.Store(0)
@@ -147,7 +147,7 @@ func (j *Judge) Turn(r *Record, now time.Duration) {
 // is a probe, and the hold starts again until its outcome is known.
 func (r *Record) Picked(now time.Duration) {
 	if f := r.file.Load(); f != nil && r.heldFor() > Shunned && f.proven.Load() {
-		f.restart(now)
+		f.Restart(now)
 	}
 }
 
@@ -168,7 +168,7 @@ func (r *Record) Verdict(now time.Duration) Verdict {
 	if f == nil || penalty == 0 || f.over(now) {
 		return Verdict{}
 	}
-	return Verdict{Penalty: penalty, Proven: f.proven.Load(), WorthWaiting: f.worthWaiting(now)}
+	return Verdict{Penalty: penalty, Proven: f.proven.Load(), WorthWaiting: int64(f.Waited(now)) < f.wait.Load()}
 }
 
 // Factor returns how many times a server's depth counts: twice if it fails 1% more than

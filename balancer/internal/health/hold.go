@@ -3,14 +3,14 @@ package health
 import (
 	"sync/atomic"
 	"time"
+
+	"github.com/dwaylb/dway/balancer/internal/streak"
 )
 
 const (
-	// However strong the evidence, a hold ends after 5 s, so that a healed server is soon
-	// back. Where requests are few, it also lasts for 192 of the pool's requests and 8 of
-	// the server's turns, so that probes are under 1% of the traffic. A server that fails
-	// one request in n sits out n times as many turns, up to 80.
-	longestHold               = 5 * time.Second
+	// Where requests are few, a hold outlasts [streak.LongestWait]. It then lasts for 192 of the
+	// pool's requests and 8 of the server's turns, so that probes are under 1% of the traffic. A
+	// server that fails one request in n sits out n times as many turns, up to 80.
 	leastRequests, leastTurns = 192, 8
 
 	// longestPause is the most of a Retry-After that is honoured.
@@ -21,18 +21,18 @@ const (
 	waitPerTurn, longestWaitOnDoubt = 25 * time.Millisecond, 200 * time.Millisecond
 )
 
-// hold is the time for which a server is passed over. It is counted in turns: the
-// requests that the server would have had in an even split.
+// hold is the time for which a server is passed over.
 type hold struct {
-	turns, least, passed atomic.Int64
-	since, wait, pause   atomic.Int64 // a time, and two durations from it
-	proven, sure         atomic.Bool
+	streak.Probes
+	turns, least atomic.Int64
+	wait, pause  atomic.Int64 // how long requests wait for its peers, and how long it asked to be left
+	proven, sure atomic.Bool
 }
 
 func (h *hold) begin(f finding, o *Outcome) {
 	wait, pause := longestWaitOnDoubt, time.Duration(0)
 	if f.proven {
-		wait = longestHold
+		wait = streak.LongestWait
 	}
 	if f.sure && f.penalty > Shunned && o.Result == Faulty {
 		pause = min(o.RetryAfter, longestPause)
@@ -43,17 +43,9 @@ func (h *hold) begin(f finding, o *Outcome) {
 	h.pause.Store(int64(pause))
 	h.proven.Store(f.proven)
 	h.sure.Store(f.sure)
-	h.restart(o.At)
-}
-
-func (h *hold) restart(now time.Duration) {
-	h.passed.Store(0)
-	h.since.Store(int64(now))
+	h.Restart(o.At)
 }
 
 func (h *hold) over(now time.Duration) bool {
-	elapsed, passed := int64(now)-h.since.Load(), h.passed.Load()
-	return elapsed >= h.pause.Load() && (passed >= h.turns.Load() || elapsed >= int64(longestHold) && passed >= h.least.Load())
+	return int64(h.Waited(now)) >= h.pause.Load() && h.Due(now, h.turns.Load(), h.least.Load())
 }
-
-func (h *hold) worthWaiting(now time.Duration) bool { return int64(now)-h.since.Load() < h.wait.Load() }

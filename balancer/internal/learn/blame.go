@@ -43,12 +43,6 @@ func (e *ending) teachHealth(tier *pool.Tier, result health.Result) {
 	}
 	standing, judge := e.Server.Sites.At(e.Site), e.plan.Judges.At(e.Site)
 	if len(e.plan.Tiers) > 1 || result == health.Good {
-		if standing.Errors.Probed() && result != health.Faulty && e.outcome != Unanswered {
-			// A good answer to a probe ends the runs of its whole tier, which may be old by then.
-			for i := range tier.Members {
-				tier.Members[i].Sites.At(e.Site).Errors.End()
-			}
-		}
 		e.extend(&standing.Errors, result)
 	}
 	if e.Slot != 0 && !e.teachKey(standing, result) || result == health.Good && !judge.Watching() && standing.Health.Clear() {

@@ -1,6 +1,8 @@
-// Package streak counts errors in a row, for the cases that comparing a server with its
-// peers cannot decide: the errors of one key at one server, and those of a whole tier of
-// servers. In both, the way to learn more is to send the requests elsewhere for a while.
+// Package streak counts errors in a row, and says when to probe what is avoided because of them.
+//
+// A count is for the cases that comparing a server with its peers cannot decide: the errors of one
+// key at one server, and those of a whole tier. In both, the way to learn more is to send the
+// requests elsewhere for a while.
 package streak
 
 import (
@@ -12,15 +14,15 @@ const (
 	// The first probe comes after 8 turns, so that a false alarm costs little. Each later
 	// one comes after 16 times as many, so that a true one does too.
 	firstTurns, growthBits, mostGrowths = 8, 4, 4
-	// A probe is also due after 5 s, as it is for a failing server, if 8 turns have passed.
-	longestWait = 5 * time.Second
+	// keptKeys is how many keys may keep failing at one server before their errors count
+	// against it in full.
+	keptKeys = 8
 )
 
-// Streak is a run of errors, and the schedule of probes while requests go elsewhere because
-// of it. The zero Streak has no errors. It is safe for concurrent use.
+// Streak is a run of errors. The zero Streak has none. It is safe for concurrent use.
 type Streak struct {
-	errors, probes, passed atomic.Uint32
-	since                  atomic.Int64 // the latest error or probe
+	Probes
+	errors, probed atomic.Int64
 }
 
 // Errors returns the length of the run.
@@ -28,38 +30,57 @@ func (s *Streak) Errors() int { return int(s.errors.Load()) }
 
 // Fail adds an error.
 func (s *Streak) Fail(now time.Duration) {
-	const most = 1 << 20 // far more than any caller tells apart
-	if s.errors.Load() < most {
-		s.errors.Add(1)
+	if s.errors.Add(1) == 1 {
+		s.probed.Store(0)
 	}
-	s.since.Store(int64(now))
+	s.Restart(now)
 }
 
 // End ends the run.
 func (s *Streak) End() {
-	if s.errors.Load() != 0 || s.Probed() {
+	if s.errors.Load() != 0 { // Reading is cheaper than writing, and most requests end no run.
 		s.errors.Store(0)
-		s.probes.Store(0)
-		s.passed.Store(0)
 	}
 }
 
 // ProbeDue reports whether the next request should be sent in spite of the errors.
 func (s *Streak) ProbeDue(now time.Duration) bool {
-	passed := s.passed.Load()
-	return passed >= firstTurns<<(growthBits*min(s.probes.Load(), mostGrowths)) ||
-		passed >= firstTurns && now-time.Duration(s.since.Load()) >= longestWait
+	return s.Due(now, firstTurns<<(growthBits*min(s.probed.Load(), mostGrowths)), firstTurns)
 }
 
-// Probed reports whether there has been a probe during the run.
-func (s *Streak) Probed() bool { return s.probes.Load() != 0 }
-
-// Pass notes a turn: a request that went elsewhere because of the errors.
-func (s *Streak) Pass() { s.passed.Add(1) }
-
-// Probe notes a request that was sent in spite of them.
+// Probe notes such a request.
 func (s *Streak) Probe(now time.Duration) {
-	s.probes.Add(1)
-	s.passed.Store(0)
-	s.since.Store(int64(now))
+	s.probed.Add(1)
+	s.Restart(now)
+}
+
+// Keys has the streaks of the last few keys that had an error at one server. Keys are not
+// 0. The zero Keys has none. It is safe for concurrent use, though a race may miscount an error.
+type Keys struct {
+	keys    [keptKeys]atomic.Uint32
+	streaks [keptKeys]Streak
+	added   atomic.Uint32
+	// Declined says that the latest request with a key was declined.
+	Declined atomic.Bool
+}
+
+// Find returns a key's streak, or nil if the key has had no error lately.
+func (k *Keys) Find(key uint32) *Streak {
+	if k.added.Load() == 0 {
+		return nil
+	}
+	for i := range k.keys {
+		if k.keys[i].Load() == key {
+			return &k.streaks[i]
+		}
+	}
+	return nil
+}
+
+// Add gives a key an empty streak, in place of the key that was added longest ago.
+func (k *Keys) Add(key uint32) *Streak {
+	i := k.added.Add(1) % keptKeys
+	k.streaks[i].End()
+	k.keys[i].Store(key)
+	return &k.streaks[i]
 }

@@ -1,0 +1,32 @@
+package streak
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+// LongestWait bounds the time between probes, so that whatever has healed is soon back.
+const LongestWait = 5 * time.Second
+
+// Probes says when to try again something that is being avoided for its errors: a server, a tier,
+// or one key's server. It counts turns, which are the requests that went elsewhere instead, so
+// that probes stay a small share of the traffic at any rate. It is safe for concurrent use.
+type Probes struct{ passed, since atomic.Int64 }
+
+// Restart begins the wait for the next probe.
+func (p *Probes) Restart(now time.Duration) {
+	p.passed.Store(0)
+	p.since.Store(int64(now))
+}
+
+// Pass notes a turn.
+func (p *Probes) Pass() { p.passed.Add(1) }
+
+// Waited returns the time since the wait began.
+func (p *Probes) Waited(now time.Duration) time.Duration { return now - time.Duration(p.since.Load()) }
+
+// Due reports whether so many turns have passed, or else [LongestWait] and the least number of them.
+func (p *Probes) Due(now time.Duration, turns, least int64) bool {
+	passed := p.passed.Load()
+	return passed >= turns || passed >= least && p.Waited(now) >= LongestWait
+}
