@@ -12,8 +12,9 @@ import (
 )
 
 // cost is the one cost of sending the request to a candidate. Its unit is a request that waits at
-// a sound server of average weight, so an idle, sound server costs 0.
-func (s *Search) cost(c *Candidate) picker.Load {
+// a sound server of average weight, so an idle, sound server costs 0. A light server is surcharged
+// unless something else has kept it to its weight.
+func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 	var rivals float64 // the depth in the classes that the strategy compares
 	if s.byClass {
 		count := c.Counts.InClasses(s.first, s.last)
@@ -34,7 +35,7 @@ func (s *Search) cost(c *Candidate) picker.Load {
 		rivals += inClasses
 	}
 	total := float64(c.Ours+c.Theirs)*c.Scale + others
-	if c.Lightness > 1 && c.Member != s.leader {
+	if surcharged && c.Lightness > 1 {
 		surcharge := surchargeRate * (c.Scale - c.Scale/c.Lightness)
 		rivals, total = rivals+surcharge, total+surcharge
 	}
@@ -52,7 +53,22 @@ func (s *Search) cost(c *Candidate) picker.Load {
 	if s.byClass {
 		cost.First, cost.Second = s.plan.Strategy.Rank(rivals, total)
 	}
+	if s.Trace != nil {
+		*s.Trace = append(*s.Trace, Step{Candidate: *c, Others: others, Cost: cost})
+	}
 	return cost
+}
+
+// leastCost returns a figure that a server's cost is not below. It does no more work than it takes
+// to reach enough.
+func (s *Search) leastCost(index int, enough float64) float64 {
+	m := &s.tier.Members[index]
+	least := float64(m.Counts.Total.InFlight()) * m.Scale
+	if s.byReports && least < enough {
+		_, others := s.reported(m, index)
+		least += others
+	}
+	return least
 }
 
 // lead makes a server the leader, and decides whether costs go by reports. They do not when the
@@ -67,10 +83,7 @@ func (s *Search) lead(m *pool.Member) {
 func (s *Search) reported(m *pool.Member, index int) (inClasses, total float64) {
 	inClasses, total, noise := s.reports.Others(&m.Reported)
 	if noise != 0 { // It parts proxies that have polled the same depths.
-		noise *= s.dice.bell(index)
-		if total = max(total+noise, 0); s.plan.Strategy == priority.Independent {
-			inClasses += noise
-		}
+		total = max(total+noise*s.dice.bell(index), 0)
 	}
 	if s.Group == latency.ByScore {
 		// Estimates seldom tie, so the score is added to them. It is under 1, and settles only near-ties.

@@ -130,7 +130,9 @@ func (s *Search) obstacle(c *Candidate, accepted Obstacle) Obstacle {
 func (s *Search) admits(c *Candidate, accepted Obstacle) bool {
 	o := s.obstacle(c, accepted)
 	if o != None {
-		s.met |= 1 << o
+		if s.met |= 1 << o; s.Trace != nil {
+			*s.Trace = append(*s.Trace, Step{Candidate: *c, Obstacle: o})
+		}
 	}
 	return o == None
 }

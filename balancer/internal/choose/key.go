@@ -13,7 +13,7 @@ import (
 type keyed struct{ *Search }
 
 // byKey returns the earliest server in the key's order that has no obstacle and is not overloaded.
-// If there is none, the key has no say.
+// If there is none, the key has no say. Weights have had their effect on that order.
 func (s keyed) byKey() *pool.Member {
 	var c Candidate
 	order := s.tier.Order.Head(s.Slot)
@@ -34,7 +34,7 @@ func (s keyed) byKey() *pool.Member {
 		if !usable {
 			s.lead(c.Member)
 		}
-		cost := s.ownCost(&c)
+		cost := s.cost(&c, false)
 		if !usable && !within(cost, bar) { // Within the margin, no bar is needed.
 			bar = s.bar(i)
 		}
@@ -46,7 +46,7 @@ func (s keyed) byKey() *pool.Member {
 	if !usable && !s.Avoids && !head.Whole() {
 		if i := s.tier.Order.First(s.Slot, func(i int) bool { return s.suits(&c, i) }); i >= 0 {
 			s.look(&c, i)
-			if s.lead(c.Member); within(s.ownCost(&c), s.bar(i)) {
+			if s.lead(c.Member); within(s.cost(&c, false), s.bar(i)) {
 				return c.Member
 			}
 		}
@@ -83,13 +83,6 @@ func KeyErrors(m *pool.Member, site uint16, slot affinity.Slot) *streak.Streak {
 	return nil
 }
 
-// ownCost is a candidate's cost as the leader. Weights have had their effect on the key's order,
-// so a light server pays no surcharge.
-func (s keyed) ownCost(c *Candidate) picker.Load {
-	s.leader = c.Member
-	return s.cost(c)
-}
-
 func within(cost, bar picker.Load) bool { return cost.First <= bar.First && cost.Second <= bar.Second }
 
 // tolerance returns what the bars are multiplied by for this key, and what is added to them. A key
@@ -107,7 +100,7 @@ func (s keyed) bar(index int) picker.Load {
 	var c Candidate
 	var first, second depths
 	s.eachOther(&c, index, func() {
-		cost := s.ownCost(&c)
+		cost := s.cost(&c, false)
 		first.add(cost.First)
 		second.add(cost.Second)
 	})

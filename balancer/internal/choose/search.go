@@ -34,6 +34,7 @@ type Request struct {
 	// server Home unless that is nil.
 	QueueFull, Waiting bool
 	Home               *server.Server
+	Trace              *Trace // records the search, unless it is nil
 }
 
 // Search is one look for a server. Call [Search.Init] first.

@@ -18,9 +18,6 @@ const (
 	// The share applies in full from 2.5 requests in flight on average, and not at all up to
 	// 1.25. With so few there is nothing to divide, and an operator expects an even spread.
 	fewRequests, enoughRequests = 1.25, 2.5
-
-	// Margin is the difference in score below which two servers are equally good.
-	Margin = 0.05
 )
 
 // Group is a pick's part in the comparison.
