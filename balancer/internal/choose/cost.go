@@ -17,7 +17,7 @@ import (
 func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 	var rivals float64 // the depth in the classes that the strategy compares
 	if s.byClass {
-		count := c.Counts.InClasses(s.first, s.last)
+		count := c.Counts.InClasses(s.first, s.last) + c.Waiters
 		if c.Theirs > 0 {
 			theirs, _ := peers.Shared(s.plan, c.Member, s.first, s.last)
 			count += s.round(theirs, c.index)
@@ -34,7 +34,7 @@ func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 		}
 		rivals += inClasses
 	}
-	total := float64(c.Ours+c.Theirs)*c.Scale + others
+	total := float64(c.Ours+c.Waiters+c.Theirs)*c.Scale + others
 	if surcharged && c.Lightness > 1 {
 		surcharge := surchargeRate * (c.Scale - c.Scale/c.Lightness)
 		rivals, total = rivals+surcharge, total+surcharge

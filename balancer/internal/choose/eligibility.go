@@ -57,6 +57,7 @@ type Candidate struct {
 	Theirs   int // those of the fleet's other proxies, as far as they are trusted
 	Unleased int // those that only the host knows of
 	Room     int // for ours
+	Waiters  int // for this server, ahead of the request; counted only for one that has a key
 	// Hindered says that the fields below apply. Most servers, most of the time, are not.
 	Hindered         bool
 	Condition        Condition
@@ -70,7 +71,11 @@ func (s *Search) look(c *Candidate, index int) {
 	m := &s.tier.Members[index]
 	c.Member, c.index, c.Ours, c.Room, c.Condition = m, index, m.Counts.Total.InFlight(), pool.Unlimited, Up
 	if s.plan.Limited {
-		c.Room = m.Slots()
+		// A key that leaves its full server takes no slot that another key waits for, or each such move
+		// would cause the next. Without that, a pool with one slow server had 5 times the mean latency.
+		if c.Room, c.Waiters = m.Slots(), 0; s.Slot != 0 && (s.spills || c.Ours >= c.Room) {
+			c.Waiters = m.WaitersAhead(s.Class)
+		}
 	}
 	if s.plan.Fleet != nil {
 		_, theirs := peers.Shared(s.plan, m, s.first, s.last)
@@ -106,7 +111,7 @@ func (s *Search) round(count float64, index int) int {
 // to a candidate, apart from those up to the accepted one.
 func (s *Search) obstacle(c *Candidate, accepted Obstacle) Obstacle {
 	switch shunned := c.Health.Penalty > health.Shunned; {
-	case !c.Hindered && c.Ours < c.Room:
+	case !c.Hindered && c.Ours+c.Waiters < c.Room:
 		return None
 	case !c.Hindered:
 		return Full
@@ -116,7 +121,7 @@ func (s *Search) obstacle(c *Candidate, accepted Obstacle) Obstacle {
 		return Tried
 	case shunned && c.Health.WorthWaiting && accepted < Failing:
 		return Failing
-	case c.Ours >= c.Room:
+	case c.Ours+c.Waiters >= c.Room:
 		return Full
 	case shunned && accepted < Doubted:
 		return Doubted

@@ -1,10 +1,9 @@
 package choose
 
 import (
-	"math"
-
 	"github.com/dwaylb/dway/balancer/internal/affinity"
 	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/server"
 	"github.com/dwaylb/dway/balancer/internal/streak"
 	"github.com/dwaylb/dway/picker"
 )
@@ -14,10 +13,13 @@ type keyed struct{ *Search }
 
 // byKey returns the earliest server in the key's order that has no obstacle and is not overloaded.
 // If there is none, the key has no say. Weights have had their effect on that order.
+//
+// Under a limit, a server's backlog waits in the pool's queue. If each waiter took the next free
+// slot, nearly all would miss their caches, and a pool at load 0.75 would serve half of its
+// requests. So a request waits for its key's server while that is within the bar and has not stalled.
 func (s keyed) byKey() *pool.Member {
 	var c Candidate
-	order := s.tier.Order.Head(s.Slot)
-	head := order
+	head := s.tier.Order.Head(s.Slot)
 	i := head.Next()
 	if s.First == nil {
 		s.First = s.tier.Members[i].Server
@@ -25,10 +27,8 @@ func (s keyed) byKey() *pool.Member {
 	_, margin := s.tolerance()
 	bar, usable := picker.Load{First: margin, Second: margin}, false
 	for ; i >= 0; i = head.Next() {
-		if !s.suits(&c, i) {
-			if s.mayWaitFor(&c) {
-				return s.leaveFull(c, order)
-			}
+		free := s.suits(&c, i)
+		if !free && !s.mayWaitFor(c) {
 			continue
 		}
 		if !usable {
@@ -38,9 +38,13 @@ func (s keyed) byKey() *pool.Member {
 		if !usable && !within(cost, bar) { // Within the margin, no bar is needed.
 			bar = s.bar(i)
 		}
-		if usable = true; within(cost, bar) {
+		if usable = true; free && within(cost, bar) {
 			return c.Member
+		} else if within(cost, bar) && !c.Stalled(s.Now(), 1) {
+			s.met = 1 << Full
+			return nil
 		}
+		s.spills = s.spills || !free
 	}
 	// A large pool remembers only the start of each order. Proxies must agree on the rest too.
 	if !usable && !s.Avoids && !head.Whole() {
@@ -70,6 +74,38 @@ func (s keyed) suits(c *Candidate, i int) bool {
 	return true
 }
 
+// HomeOf returns the server that a request would wait for: the first in its key's order, unless
+// that would not take it anyway. A waiter keeps this server even if the order changes.
+func HomeOf(plan *pool.Plan, r *Request) *server.Server {
+	if r.Slot == 0 || len(plan.All.Members) == 0 {
+		return nil
+	}
+	var s Search
+	var c Candidate
+	s.Init(plan, 0, r)
+	head := s.tier.Order.Head(s.Slot)
+	if s.look(&c, head.Next()); !(keyed{&s}).wouldTake(c) {
+		return nil
+	}
+	return c.Server
+}
+
+// mayWaitFor reports whether a candidate is the key's server, and lacks only a slot that the
+// request could wait for.
+func (s keyed) mayWaitFor(c Candidate) bool {
+	home := s.First
+	if s.Waiting {
+		home = s.Home
+	}
+	return c.Server == home && s.wouldTake(c) && !s.plan.Overflow && !s.QueueFull
+}
+
+// wouldTake reports whether the key would go to a candidate that had a free slot.
+func (s keyed) wouldTake(c Candidate) bool {
+	c.Room = pool.Unlimited
+	return s.obstacle(&c, Warming) == None && !s.tooCold(&c) && KeyErrors(c.Member, s.Site, s.Slot) == nil
+}
+
 // tooCold gives a cold server a growing share of its keys. A share of each key's requests would all miss.
 func (s keyed) tooCold(c *Candidate) bool { return c.Hindered && s.Slot.Chance() >= c.Warmth }
 
@@ -81,57 +117,4 @@ func KeyErrors(m *pool.Member, site uint16, slot affinity.Slot) *streak.Streak {
 		}
 	}
 	return nil
-}
-
-func within(cost, bar picker.Load) bool { return cost.First <= bar.First && cost.Second <= bar.Second }
-
-// tolerance returns what the bars are multiplied by for this key, and what is added to them. A key
-// that keeps its server busy gets neither, as it is soon cached wherever it goes and the server's
-// other keys are not. Without that, 5 keys on 40 servers had up to 21 times the mean latency.
-func (s keyed) tolerance() (loyalty, margin float64) {
-	if s.First.Hot.Hot(s.Slot) {
-		return 1, s.plan.Fuzz
-	}
-	return 1 + (mostLoyalty-1)*s.Slot.Chance(), keyMargin + s.plan.Fuzz
-}
-
-// bar returns the highest cost at which the key stays with a server.
-func (s keyed) bar(index int) picker.Load {
-	var c Candidate
-	var first, second depths
-	s.eachOther(&c, index, func() {
-		cost := s.cost(&c, false)
-		first.add(cost.First)
-		second.add(cost.Second)
-	})
-	return picker.Load{First: first.bar(s.tolerance()), Second: second.bar(s.tolerance())}
-}
-
-// eachOther reads a sample of the sound servers, apart from one, into c, and calls visit for each.
-func (s keyed) eachOther(c *Candidate, except int, visit func()) {
-	s.tier.Sampler.Pick(uint64(s.dice), barSample, 0, func(i int) (picker.Load, bool) {
-		s.look(c, i)
-		if o := s.obstacle(c, s.Accepted); i == except || o != None && o != Full {
-			return picker.Load{}, false
-		}
-		visit()
-		return picker.Load{First: 1}, true // The picker would stop at an idle server.
-	})
-}
-
-// depths sums up a sample.
-type depths struct{ count, sum, least float64 }
-
-func (d *depths) add(depth float64) {
-	if depth = max(depth, 0); d.count == 0 || depth < d.least {
-		d.least = depth
-	}
-	d.count, d.sum = d.count+1, d.sum+depth
-}
-
-func (d *depths) bar(loyalty, margin float64) float64 {
-	if d.count == 0 {
-		return math.Inf(1)
-	}
-	return min(loyalty*overMean*d.sum/d.count, loyalty*overLeast*d.least+leastMargin) + margin
 }

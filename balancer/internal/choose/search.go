@@ -48,6 +48,7 @@ type Search struct {
 	clock   time.Duration // read at most once, and only if needed
 	due     time.Duration // requests that were sent before it are overdue
 	met     obstacles
+	spills  bool // the key has left a full server
 	// leader is the first server in the sample that could take the request. Each server leads in
 	// proportion to its weight, so a rule can give a server its share by favouring it when it leads.
 	leader *pool.Member
@@ -127,7 +128,7 @@ func (s *Search) Run() (*pool.Member, error) {
 
 // best returns a server of the tier that has no obstacle, or nil.
 func (s *Search) best() *pool.Member {
-	if s.met = 0; s.Slot == 0 || len(s.tier.Members) == 0 {
+	if s.met, s.spills = 0, false; s.Slot == 0 || len(s.tier.Members) == 0 {
 		return s.byLoad()
 	}
 	s.Turn = s.TurnIn(s.tier)

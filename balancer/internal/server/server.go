@@ -50,6 +50,14 @@ func (s *Server) Stalled(now time.Duration, times int64) bool {
 	return int64(now)-s.Progress.Load() > times*int64(s.Pace.Ample())
 }
 
+// WaitersAhead returns how many wait for the server ahead of a new request of the class.
+func (s *Server) WaitersAhead(class priority.Class) (n int) {
+	for i := range class + 1 {
+		n += int(s.Awaited[i].Load())
+	}
+	return n
+}
+
 // ReportAge returns the age of the server's latest report, or -1 if it has sent none.
 func (s *Server) ReportAge(now time.Duration) time.Duration {
 	if age, ok := s.Reported.Age(now); ok {
