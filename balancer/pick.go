@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/dwaylb/dway/balancer/internal/choose"
+	"github.com/dwaylb/dway/balancer/internal/dispatch"
 	"github.com/dwaylb/dway/priority"
 )
 
@@ -50,8 +51,8 @@ func (b *Balancer) Acquire(ctx context.Context, r Request) (Lease, error) {
 // called before Enqueue returns, and must neither block nor use the balancer or
 // end the lease. The caller keeps the queue's timeout, and calls [Balancer.Wake].
 func (b *Balancer) Enqueue(r Request, done func(Lease, error)) (expire func() bool) {
-	w := b.core.NewWaiter(r.translate(), r.Deadline)
-	return b.core.Enqueue(&w.Waiter, func(err error) { done(Lease{w.Lease}, err) })
+	leave := b.core.Enqueue(r.translate(), r.Deadline, false, func(l dispatch.Lease, err error) { done(Lease{l}, err) })
+	return func() bool { return leave(priority.ErrTimeout) }
 }
 
 // Wake offers free slots to waiters. Ending a lease and changing the pool do so

@@ -18,8 +18,8 @@ type queue struct {
 	// verdicts holds what balancers have decided on them. Balancers tell it under their
 	// locks, so it is acted on after the event.
 	verdicts []verdict
-	// unannounced says that time alone may free a slot, which is so under an automatic
-	// limit, and once any attempt has ended badly. Otherwise there is no need to recheck.
+	// unannounced says that time alone may free a slot, which is so under an automatic limit,
+	// with affinity, and once any attempt has ended badly. Otherwise there is no need to recheck.
 	unannounced bool
 	recheck     events.Alarm
 }
@@ -37,7 +37,7 @@ func (e *engine) addQueue() {
 	}
 	q := &e.queue
 	q.timeout = events.NewDelay(&e.clock, e.config.Options.QueueTimeout, func(a *attempt) { e.expire(a, timedOut) })
-	q.unannounced, q.recheck.At = e.config.Options.AutoLimit, events.Never
+	q.unannounced, q.recheck.At = e.config.Options.AutoLimit || e.config.Affinity, events.Never
 	e.clock.Add(&q.recheck, func() {
 		e.policy.wake()
 		q.recheck.At = events.Never

@@ -141,3 +141,18 @@ func (s *Search) admits(c *Candidate, accepted Obstacle) bool {
 	}
 	return o == None
 }
+
+// FreeSlots yields each server of the tier in which a search has ended, with the number of slots
+// there that the request could have.
+func (s *Search) FreeSlots(yield func(*pool.Member, int) bool) {
+	var c Candidate
+	for i := range s.tier.Members {
+		free := 0
+		if s.look(&c, i); s.obstacle(&c, Doubted) == None {
+			free = c.Room - c.Ours
+		}
+		if !yield(c.Member, free) {
+			return
+		}
+	}
+}

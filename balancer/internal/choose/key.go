@@ -94,7 +94,7 @@ func HomeOf(plan *pool.Plan, r *Request) *server.Server {
 // request could wait for.
 func (s keyed) mayWaitFor(c Candidate) bool {
 	home := s.First
-	if s.Waiting {
+	if s.Since != 0 {
 		home = s.Home
 	}
 	return c.Server == home && s.wouldTake(c) && !s.plan.Overflow && !s.QueueFull

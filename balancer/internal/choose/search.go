@@ -25,16 +25,16 @@ var (
 
 // Request is what a search needs to know of a request. balancer.Request describes the first fields.
 type Request struct {
-	Host  Host
-	Tried []string
-	Class priority.Class
-	Site  uint16
-	Slot  affinity.Slot // of its key, or 0
-	// QueueFull says that the request could not wait. Waiting says that it does already, for the
-	// server Home unless that is nil.
-	QueueFull, Waiting bool
-	Home               *server.Server
-	Trace              *Trace // records the search, unless it is nil
+	Host      Host
+	Tried     []string
+	Class     priority.Class
+	Site      uint16
+	Slot      affinity.Slot // of its key, or 0
+	QueueFull bool          // so it could not wait
+	// Since is when it began to wait, or 0. It waits for the server Home, unless that is nil.
+	Since time.Duration
+	Home  *server.Server
+	Trace *Trace // records the search, unless it is nil
 }
 
 // Search is one look for a server. Call [Search.Init] first.

@@ -1,8 +1,6 @@
 package choose
 
 import (
-	"iter"
-
 	"github.com/dwaylb/dway/balancer/internal/health"
 	"github.com/dwaylb/dway/balancer/internal/pool"
 )
@@ -55,31 +53,4 @@ func tierIsWell(s Search) bool {
 		errors, untried = errors+run, untried || isUntried
 	}
 	return untried && errors < outAfter
-}
-
-// FreeSlots yields each server that a request may wait for, with the number of slots there that it
-// could have now. That leaves out backups while the servers before them are well.
-func FreeSlots(plan *pool.Plan, r *Request) iter.Seq2[*pool.Member, int] {
-	return func(yield func(*pool.Member, int) bool) {
-		var s Search
-		s.Init(plan, 0, r)
-		serving := plan.All
-		for _, tier := range plan.Tiers {
-			if s.enter(tier, 0); len(plan.Tiers) > 1 && !plan.Overflow && tierIsWell(s) {
-				serving = tier
-				break
-			}
-		}
-		s.enter(serving, 0)
-		var c Candidate
-		for i := range serving.Members {
-			free := 0
-			if s.look(&c, i); s.obstacle(&c, Doubted) == None {
-				free = c.Room - c.Ours
-			}
-			if !yield(c.Member, free) {
-				return
-			}
-		}
-	}
 }

@@ -3,6 +3,7 @@
 package dispatch
 
 import (
+	"cmp"
 	"errors"
 	"math/rand/v2"
 	"sync/atomic"
@@ -42,56 +43,38 @@ func (d *Dispatcher) draw() uint64 {
 }
 
 // Pick fills in a zero lease without waiting, or fails as a search does.
-func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) (err error) {
+func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
 	plan, draw := d.Pool.Plan(), d.draw()
 	if m := choose.Pair(plan, draw, r); m != nil && d.take(plan, m, 0, lease) {
 		return nil
 	}
-	if plan.Limited && d.Waiting() > 0 {
-		err = d.claimAfterWaiters(draw, *r, lease)
-	} else if err = choose.ErrBusy; !d.yields(r, 0) {
-		err = d.claim(draw, r, lease)
-	}
+	d.releaseLingering()
+	err := d.claim(draw, r, lease)
 	if err != nil && errors.Is(err, choose.ErrNoServer) {
 		d.Fallbacks[choose.Unavailable].Add(1)
 	}
 	return err
 }
 
-// yields reports whether a request must leave the free slots to other proxies' waiters. since is
-// when it began to wait, or 0 if it has just come.
-func (d *Dispatcher) yields(r *choose.Request, since time.Duration) bool {
-	plan := d.Pool.Plan()
-	if !plan.Limited || !peers.Contended(plan) {
-		return false
-	}
-	if since == 0 {
-		since = plan.Now()
-	}
-	return peers.Yields(plan, plan.Class(r.Class), since, choose.FreeSlots(plan, r))
-}
-
-// search runs a search, and records any change in the host's verdicts that it comes across.
-func (d *Dispatcher) search(s *choose.Search, plan *pool.Plan, draw uint64, r *choose.Request) (*pool.Member, error) {
-	s.Init(plan, draw, r)
-	s.QueueFull = r.Slot != 0 && d.Waiting() > plan.QueueLength
-	m, err := s.Run()
-	if s.NewVerdict {
-		recordVerdicts(plan, r)
-	}
-	return m, err
-}
-
-// claim chooses a server and takes one of its slots. It chooses again if another pick, or a change
-// of the pool, has come in between.
+// claim chooses a server and takes one of its slots. It chooses again if another request, or a
+// change of the pool, has come in between.
 func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
-	d.ReleaseLingering()
 	for ; ; draw = d.draw() {
 		var s choose.Search
 		plan := d.Pool.Plan()
-		m, err := d.search(&s, plan, draw, r)
-		if err != nil {
+		s.Init(plan, draw, r)
+		s.QueueFull = r.Slot != 0 && d.Waiting() > plan.QueueLength
+		m, err := s.Run()
+		if s.NewVerdict {
+			recordVerdicts(plan, r)
+		}
+		if plan.Limited && peers.Contended(plan) && peers.Yields(plan, s.Class, cmp.Or(r.Since, s.Now()), s.FreeSlots) {
+			return choose.ErrBusy
+		} else if err != nil {
 			return err
+		}
+		if plan.Limited && r.Since == 0 {
+			d.Offer(m.Server) // A newcomer gets only a slot that the waiters have turned down.
 		}
 		if !d.take(plan, m, s.Class, lease) {
 			continue

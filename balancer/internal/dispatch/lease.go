@@ -27,7 +27,8 @@ func (d *Dispatcher) take(plan *pool.Plan, m *pool.Member, class priority.Class,
 	// The pool may have changed since the choice, and a drained server that is seen to be idle must stay so.
 	if latest := d.Pool.Plan(); latest != plan && !lease.Assigned {
 		if now := latest.ByAddress[m.Address]; now == nil || now.Server != m.Server || !now.TakesRequests() {
-			d.release(&Lease{Try: learn.Try{Server: m.Server}})
+			m.Counts.Total.End()
+			peers.Tell(&d.Pool)
 			return false
 		}
 	}
@@ -39,11 +40,13 @@ func (d *Dispatcher) take(plan *pool.Plan, m *pool.Member, class priority.Class,
 	return true
 }
 
+// release frees a slot. Our own waiters get the first look at it, and then the fleet hears of it.
 func (d *Dispatcher) release(l *Lease) {
 	if l.byClass {
 		l.Server.Counts.ByClass[l.Class].End()
 	}
 	l.Server.Counts.Total.End()
+	d.Offer(l.Server)
 	peers.Tell(&d.Pool)
 }
 
@@ -69,7 +72,6 @@ func (l *Lease) End(outcome learn.Outcome) {
 	} else {
 		d.release(l)
 	}
-	d.Wake()
 }
 
 // Estimate returns the depth that the server is taken to have apart from this request, and the age

@@ -34,8 +34,8 @@ func (d *Dispatcher) linger(l Lease, remaining time.Duration) {
 	}
 }
 
-// ReleaseLingering frees the slots whose time is up. It does not offer them to waiters.
-func (d *Dispatcher) ReleaseLingering() {
+// releaseLingering frees the slots whose time is up.
+func (d *Dispatcher) releaseLingering() {
 	held := &d.lingering
 	if next := held.next.Load(); next == 0 || int64(d.Pool.Records.Now()) < next {
 		return

@@ -10,39 +10,33 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/balancer/internal/wait"
 	"github.com/dwaylb/dway/internal/safe"
+	"github.com/dwaylb/dway/internal/waitlist"
 )
 
 // recheckEvery is how soon waiters notice a slot that no event announces, as when a host finds a
-// server healthy again or a failing server's hold passes.
+// server healthy again, a failing server's hold passes, or the server that a key waits for stalls.
 const recheckEvery = 10 * time.Millisecond
 
 var needSeed = maphash.MakeSeed()
 
-// Waiter is a request in the queue. It has its lease once it has been admitted.
-type Waiter struct {
-	wait.Waiter
-	Lease  Lease
-	blocks bool
-}
-
-// NewWaiter prepares a request for the queue. deadline may be zero.
-func (d *Dispatcher) NewWaiter(r choose.Request, deadline time.Time) *Waiter {
-	plan, w := d.Pool.Plan(), new(Waiter)
-	if w.Class, w.Need, w.Home = plan.Class(r.Class), needOf(&r), choose.HomeOf(plan, &r); !deadline.IsZero() {
-		w.Deadline = plan.Offset(deadline)
+// Enqueue puts a request in the queue without blocking, as balancer's Enqueue describes. It returns
+// a function that takes it out again for a reason, which reports false if done has been called.
+func (d *Dispatcher) Enqueue(r choose.Request, deadline time.Time, blocks bool, done func(Lease, error)) (leave func(reason error) bool) {
+	plan := d.Pool.Plan()
+	r.Since, r.Home = plan.Now(), choose.HomeOf(plan, &r)
+	var lease Lease
+	w := &wait.Waiter{Class: uint8(plan.Class(r.Class)), Blocks: blocks, Since: r.Since, Home: r.Home, Need: needOf(&r)}
+	draw := d.draw() // With one for each claim, a waiter's luck would depend on how often it is asked.
+	w.Claim = func() bool { return d.claim(draw, &r, &lease) == nil }
+	var until time.Duration
+	if !deadline.IsZero() {
+		until = plan.Offset(deadline)
 	}
-	r.Waiting, r.Home = true, w.Home
-	w.Claim = func() bool {
-		if d.yields(&r, w.Since) || d.claim(d.draw(), &r, &w.Lease) != nil {
-			if w.blocks {
-				d.recheckSoon()
-			}
-			return false
-		}
-		w.Lease.Queued = float32(d.Pool.Records.Now() - w.Since)
-		return true
-	}
-	return w
+	d.Join(w, until, func(err error) {
+		lease.Queued = float32(d.Pool.Records.Now() - r.Since)
+		done(lease, err)
+	})
+	return func(reason error) bool { return d.Leave(w, reason) }
 }
 
 // needOf is equal for requests that may use the same servers.
@@ -56,23 +50,8 @@ func needOf(r *choose.Request) (need uint64) {
 	return need
 }
 
-// claimAfterWaiters is claim for a request that has found others waiting.
-func (d *Dispatcher) claimAfterWaiters(draw uint64, r choose.Request, lease *Lease) error {
-	// Mostly no slot is free, and the queue's lock is not needed to see that.
-	if _, err := d.search(new(choose.Search), d.Pool.Plan(), draw, &r); err != nil {
-		return err
-	}
-	// The slot may be on its way to a waiter, so the request asks for it from its place in line.
-	w := d.NewWaiter(r, time.Time{})
-	if !d.Try(&w.Waiter) {
-		return choose.ErrBusy
-	}
-	*lease = w.Lease
-	return nil
-}
-
 // Await has a request wait on the system's clock, until it has a lease or can wait no longer.
-func (d *Dispatcher) Await(ctx context.Context, r choose.Request, deadline time.Time) (Lease, error) {
+func (d *Dispatcher) Await(ctx context.Context, r choose.Request, deadline time.Time) (lease Lease, err error) {
 	plan := d.Pool.Plan()
 	timeout := plan.QueueTimeout
 	if plan.Virtual == nil { // On any other clock, the context's deadline means nothing.
@@ -85,25 +64,32 @@ func (d *Dispatcher) Await(ctx context.Context, r choose.Request, deadline time.
 			timeout = min(timeout, time.Until(deadline)-least)
 		}
 	}
-	w := d.NewWaiter(r, deadline)
-	w.blocks = true
-	err := d.Wait(ctx, &w.Waiter, timeout)
-	return w.Lease, err
+	verdict := make(chan error, 1)
+	leave := d.Enqueue(r, deadline, true, func(l Lease, err error) {
+		lease = l
+		verdict <- err
+	})
+	d.keepRechecking(recheckEvery)
+	err = waitlist.Await(ctx, verdict, timeout, leave)
+	return lease, err
 }
 
-// recheckSoon calls Tick once. A waiter that still finds no slot calls it again.
-func (d *Dispatcher) recheckSoon() {
-	if d.rechecking.CompareAndSwap(false, true) {
-		time.AfterFunc(recheckEvery, safe.Func("a recheck of the queue", func() {
+// keepRechecking calls Tick after a pause, and goes on until nobody waits. Every line of waiters may
+// have to be asked, so in a large pool the pauses grow to keep that to a tenth of the time.
+func (d *Dispatcher) keepRechecking(pause time.Duration) {
+	if d.Waiting() > 0 && d.rechecking.CompareAndSwap(false, true) {
+		time.AfterFunc(pause, func() {
+			start := time.Now()
+			safe.Do("a recheck of the queue", d.Tick)
 			d.rechecking.Store(false)
-			d.Tick()
-		}))
+			d.keepRechecking(max(recheckEvery, 9*time.Since(start)))
+		})
 	}
 }
 
 // Tick offers waiters the slots that only time, or a host, has freed.
 func (d *Dispatcher) Tick() {
-	d.ReleaseLingering()
+	d.releaseLingering()
 	// A fleet's leader must notice stuck servers even if only its peers have waiters.
 	if plan := d.Pool.Plan(); plan.AutoLimit && (d.Waiting() > 0 || peers.Contended(plan)) {
 		learn.LoosenStuck(plan)

@@ -2,11 +2,8 @@
 package wait
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"hash/maphash"
-	"math"
 	"sync/atomic"
 	"time"
 
@@ -15,104 +12,88 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/balancer/internal/server"
 	"github.com/dwaylb/dway/internal/share"
+	"github.com/dwaylb/dway/internal/waitlist"
 	"github.com/dwaylb/dway/priority"
 )
 
 // errTooLate is a timeout to callers. It only comes sooner than the queue's own would have.
 var errTooLate = fmt.Errorf("%w: the answer would have come too late", priority.ErrTimeout)
 
-var groupSeed = maphash.MakeSeed()
-
 // Queue is safe for concurrent use. Set Pool first.
 type Queue struct {
 	Pool           *pool.Pool
+	list           waitlist.List[*server.Server]
 	Shed, TimedOut [priority.MaxClasses]atomic.Uint64
-	priority.Gate
-	demand patience.Demand
+	demand         patience.Demand
 }
 
-// Waiter is one request's place in the queue. Its owner sets Class, Claim and the fields below.
-type Waiter struct {
-	priority.Waiter
-	// Need is equal for requests that may use the same servers.
-	Need uint64
-	// Home is the server that it waits for because of its key, or nil.
-	Home *server.Server
-	// Deadline is when its answer is of no more use, or 0.
-	Deadline time.Duration
-}
+// Waiter is one request's place in the queue. Its owner sets all but Refuse and Done.
+type Waiter = waitlist.Waiter[*server.Server]
 
-// Wait blocks until w has claimed a slot, and otherwise returns why it has not.
-func (q *Queue) Wait(ctx context.Context, w *Waiter, timeout time.Duration) error {
-	q.arrive(w)
-	err := q.Gate.Wait(ctx, &w.Waiter, max(q.Pool.Plan().QueueLength, 0), timeout)
-	q.depart(w, err)
-	return err
-}
+// Waiting returns the number of waiters.
+func (q *Queue) Waiting() int { return q.list.Waiting() }
 
-// Enqueue is Wait for callers that run on events, as balancer's Enqueue describes.
-func (q *Queue) Enqueue(w *Waiter, done func(error)) (expire func() bool) {
-	q.arrive(w)
-	q.Join(&w.Waiter, max(q.Pool.Plan().QueueLength, 0), func(err error) {
-		q.depart(w, err)
-		done(err)
-	})
-	return func() bool {
-		left := q.Leave(&w.Waiter)
-		if left {
-			q.depart(w, priority.ErrTimeout)
-		}
-		return left
-	}
-}
-
-// Try gives a request that will not wait a slot that the waiters before it have turned down, as
-// they do when they wait for other servers. It reports whether there was one.
-func (q *Queue) Try(w *Waiter) bool {
-	q.place(w)
-	q.Join(&w.Waiter, math.MaxInt, func(error) {})
-	return !q.Leave(&w.Waiter)
-}
-
-func (q *Queue) place(w *Waiter) {
-	type group struct {
-		need uint64
-		home *server.Server
-	}
-	w.Since, w.Group = q.Pool.Records.Now(), maphash.Comparable(groupSeed, group{w.Need, w.Home})
-}
-
-func (q *Queue) arrive(w *Waiter) {
-	if q.place(w); q.Waiting() > 0 {
-		q.demand.Arrive(w.Class)
+// Join queues w, whose answer is of no use after the deadline, unless that is 0. done is called
+// once with the verdict, unless w leaves first.
+func (q *Queue) Join(w *Waiter, deadline time.Duration, done func(error)) {
+	if q.Waiting() > 0 {
+		q.demand.Arrive(priority.Class(w.Class))
 	}
 	if w.Home != nil {
 		w.Home.Awaited[w.Class].Add(1)
 	}
-	claim, announced := w.Claim, false
-	w.Claim = func() bool {
-		claimed := claim()
-		if !announced {
-			announced = true
-			peers.Tell(q.Pool) // A message since the call below may have found the queue empty.
-		}
-		if claimed {
-			q.demand.Admit()
-		}
-		return claimed
+	w.Refuse = func(last bool) error { return q.refusal(w, deadline, last) }
+	w.Done = func(err error) {
+		q.depart(w, err)
+		done(err)
 	}
-	w.Refuse = func(last bool) error { return q.refusal(w, last) }
+	q.list.Join(w, max(q.Pool.Plan().QueueLength, 0), q.anyFree())
 	peers.Tell(q.Pool)
+}
+
+// Leave takes w out of the queue. It reports false if w has had its verdict.
+func (q *Queue) Leave(w *Waiter, reason error) bool {
+	left := q.list.Leave(w)
+	if left {
+		q.depart(w, reason)
+	}
+	return left
 }
 
 func (q *Queue) depart(w *Waiter, err error) {
 	if w.Home != nil {
 		w.Home.Awaited[w.Class].Add(-1)
 	}
-	if peers.Tell(q.Pool); errors.Is(err, priority.ErrShed) {
+	switch peers.Tell(q.Pool); {
+	case err == nil:
+		q.demand.Admit()
+	case errors.Is(err, priority.ErrShed):
 		q.Shed[w.Class].Add(1)
-	} else if errors.Is(err, priority.ErrTimeout) {
+	case errors.Is(err, priority.ErrTimeout):
 		q.TimedOut[w.Class].Add(1)
+	}
+}
+
+// Offer gives the free slots of one server to the waiters that may use them.
+func (q *Queue) Offer(s *server.Server) {
+	if q.Waiting() > 0 {
+		m := q.Pool.Plan().ByAddress[s.Address]
+		q.list.Offer(s, func() bool { return m != nil && !m.Full() })
+	}
+}
+
+// Wake does so for every server. It is for changes that may have freed slots anywhere.
+func (q *Queue) Wake() { q.list.OfferAll(q.anyFree()) }
+
+// anyFree returns a test of whether any server has a free slot. It does not return to a server that
+// it has found full, since whoever frees a slot there will offer it.
+func (q *Queue) anyFree() func() bool {
+	members := q.Pool.Plan().All.Members
+	return func() bool {
+		for len(members) > 0 && members[0].Full() {
+			members = members[1:]
+		}
+		return len(members) > 0
 	}
 }
 
@@ -121,21 +102,21 @@ func (q *Queue) depart(w *Waiter, err error) {
 //
 // One that has a fair chance of a timely answer gives way only if its class has more requests than
 // the pool can serve, so that some must go anyway, and if a younger one is there to take its place.
-func (q *Queue) refusal(w *Waiter, last bool) error {
+func (q *Queue) refusal(w *Waiter, deadline time.Duration, last bool) error {
 	records := &q.Pool.Records
 	longest := records.Patience[w.Class].Longest()
-	if longest == 0 && w.Deadline == 0 {
+	if longest == 0 && deadline == 0 {
 		return nil
 	}
 	now := records.Now()
 	doubtful := longest > 0 && now-w.Since > longest
-	if w.Deadline != 0 {
-		if least := records.Pace.Least(); least > 0 && now+least > w.Deadline {
+	if deadline != 0 {
+		if least := records.Pace.Least(); least > 0 && now+least > deadline {
 			return errTooLate
 		}
-		doubtful = doubtful || now+records.Pace.Ample() > w.Deadline
+		doubtful = doubtful || now+records.Pace.Ample() > deadline
 	}
-	if doubtful && !last && !q.demand.Fits(w.Class) {
+	if doubtful && !last && !q.demand.Fits(priority.Class(w.Class)) {
 		return errTooLate
 	}
 	return nil
@@ -144,7 +125,7 @@ func (q *Queue) refusal(w *Waiter, last bool) error {
 // Queues returns how many wait in each class, and for how long the oldest has.
 func (q *Queue) Queues() (queues [priority.MaxClasses]share.Queue) {
 	if q.Waiting() > 0 {
-		waiting, since := q.Oldest()
+		waiting, since := q.list.Oldest()
 		now := q.Pool.Records.Now()
 		for class, count := range waiting {
 			if count > 0 {

@@ -1,0 +1,101 @@
+package waitlist
+
+import (
+	"cmp"
+	"runtime"
+	"slices"
+)
+
+// Offer hands out the slots of one server, for as long as free reports that it has any. They are
+// offered to those who wait for that server or for any, and to the line of each class's oldest
+// waiter, whose own server is the likeliest to have fallen behind.
+func (l *List[S]) Offer(server S, free func() bool) {
+	l.offer(func() []*Waiter[S] { return l.interested(server) }, free)
+}
+
+// OfferAll is Offer to every line, for slots that may be anywhere.
+func (l *List[S]) OfferAll(free func() bool) {
+	l.offer(func() []*Waiter[S] {
+		firsts := l.offers[:0]
+		for home := range l.lines {
+			firsts = l.appendFirsts(firsts, home)
+		}
+		return firsts
+	}, free)
+}
+
+func (l *List[S]) offer(firsts func() []*Waiter[S], free func() bool) {
+	woke := func() bool {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		return l.admit(firsts(), free)
+	}
+	// A server may be idle until the admitted goroutine runs, which would otherwise be after
+	// this one has written its response. Yielding shortens that gap by some 80 µs.
+	if l.Waiting() > 0 && woke() {
+		runtime.Gosched()
+	}
+}
+
+// interested returns the first waiter of each line that a server's slot is offered to.
+func (l *List[S]) interested(server S) []*Waiter[S] {
+	var anywhere S
+	firsts := l.appendFirsts(l.appendFirsts(l.offers[:0], anywhere), server)
+	for class := range l.classes {
+		if oldest := l.classes[class].Front(); oldest != nil {
+			firsts = append(firsts, oldest.Value.(*Waiter[S]).line.first())
+		}
+	}
+	return firsts
+}
+
+func (l *List[S]) appendFirsts(firsts []*Waiter[S], home S) []*Waiter[S] {
+	for _, line := range l.lines[home] {
+		firsts = append(firsts, line.first())
+	}
+	return firsts
+}
+
+// admit lets the first waiters of some lines claim slots in the queue's order. When one has left
+// its line, the next there takes its place. It reports whether it has woken a goroutine.
+func (l *List[S]) admit(firsts []*Waiter[S], free func() bool) (woke bool) {
+	// The next to be asked stands last.
+	later := func(a, b *Waiter[S]) int {
+		return cmp.Or(cmp.Compare(b.Class, a.Class), cmp.Compare(b.arrival, a.arrival))
+	}
+	l.offers = firsts
+	defer clear(firsts)
+	slices.SortFunc(firsts, later)
+	for firsts = slices.Compact(firsts); len(firsts) > 0; {
+		w := firsts[len(firsts)-1]
+		line := w.line
+		if firsts = firsts[:len(firsts)-1]; !l.refuse(w) {
+			if !free() || !w.Claim() {
+				continue
+			}
+			l.finish(w, nil)
+			woke = woke || w.Blocks
+		}
+		if next := line.first(); next != nil {
+			place, _ := slices.BinarySearchFunc(firsts, next, later)
+			firsts = slices.Insert(firsts, place, next)
+		}
+	}
+	for class := range l.classes {
+		for oldest := l.classes[class].Front(); oldest != nil && l.refuse(oldest.Value.(*Waiter[S])); {
+			oldest = l.classes[class].Front()
+		}
+	}
+	return woke
+}
+
+func (l *List[S]) refuse(w *Waiter[S]) (refused bool) {
+	if w.Refuse == nil {
+		return false
+	}
+	err := w.Refuse(w.inClass.Next() == nil)
+	if err != nil {
+		l.finish(w, err)
+	}
+	return err != nil
+}
