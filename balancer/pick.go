@@ -26,8 +26,7 @@ func (b *Balancer) Pick(r Request) (lease Lease, err error) {
 }
 
 func (b *Balancer) pick(r *Request, lease *Lease) error {
-	request := r.translate()
-	return b.core.Pick(&request, &lease.held)
+	return b.core.Pick(r.translate(new(choose.Request)), &lease.held)
 }
 
 // Acquire is [Balancer.Pick], but waits in the pool's queue for a slot. It fails
@@ -39,7 +38,7 @@ func (b *Balancer) pick(r *Request, lease *Lease) error {
 func (b *Balancer) Acquire(ctx context.Context, r Request) (Lease, error) {
 	lease, err := b.Pick(r)
 	if errors.Is(err, ErrBusy) {
-		lease.held, err = b.core.Await(ctx, r.translate(), r.Deadline)
+		lease.held, err = b.core.Await(ctx, *r.translate(new(choose.Request)), r.Deadline)
 	}
 	return lease, err
 }
@@ -51,7 +50,7 @@ func (b *Balancer) Acquire(ctx context.Context, r Request) (Lease, error) {
 // called before Enqueue returns, and must neither block nor use the balancer or
 // end the lease. The caller keeps the queue's timeout, and calls [Balancer.Wake].
 func (b *Balancer) Enqueue(r Request, done func(Lease, error)) (expire func() bool) {
-	leave := b.core.Enqueue(r.translate(), r.Deadline, false, func(l dispatch.Lease, err error) { done(Lease{l}, err) })
+	leave := b.core.Enqueue(*r.translate(new(choose.Request)), r.Deadline, false, func(l dispatch.Lease, err error) { done(Lease{l}, err) })
 	return func() bool { return leave(priority.ErrTimeout) }
 }
 

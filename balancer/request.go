@@ -33,8 +33,10 @@ type Request struct {
 	Deadline time.Time
 }
 
-func (r *Request) translate() choose.Request {
-	return choose.Request{Host: r.Host, Tried: r.Tried, Class: r.Class, Site: siteOf(r.Site), Slot: affinity.SlotOf(uint32(r.Key))}
+// translate fills in a zero request. Returning one would copy it, which is slow just after it was written.
+func (r *Request) translate(to *choose.Request) *choose.Request {
+	to.Host, to.Tried, to.Class, to.Site, to.Slot = r.Host, r.Tried, r.Class, siteOf(r.Site), affinity.SlotOf(uint32(r.Key))
+	return to
 }
 
 func siteOf(site int) uint16 { return uint16(uint(site) % MaxSites) }

@@ -99,6 +99,15 @@ func Pair(draw uint64, n int) (first, second int) {
 	return first, second
 }
 
+// First returns the candidate that [Pool.Pick] samples first where d is above 2, or [None] if
+// the pool is empty. Each candidate is first in proportion to its weight.
+func (p Pool) First(draw uint64) int {
+	if random := stream(draw); p.bounds == nil && p.size > 0 && p.size <= smallPool {
+		return int(random.below(uint64(p.size)))
+	}
+	return p.Pick(draw, 3, 0, func(int) (Load, bool) { return Load{}, true })
+}
+
 // contest keeps the best of the candidates entered so far.
 type contest struct {
 	winner int

@@ -190,3 +190,21 @@ func TestPickAllocatesNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestFirstIsWhereALargerSampleBegins(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for _, pool := range []Pool{{}, Uniform(1), Uniform(2), Uniform(256), Uniform(257), Weighted([]int{1, 5, 2})} {
+		for range 100 {
+			draw, want := random.Uint64(), None
+			pool.Pick(draw, 48, 0, func(i int) (Load, bool) {
+				if want == None {
+					want = i
+				}
+				return Load{First: 1}, true
+			})
+			if got := pool.First(draw); got != want {
+				t.Fatalf("%+v: First gives %d, and Pick begins at %d", pool, got, want)
+			}
+		}
+	}
+}

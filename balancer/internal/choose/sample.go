@@ -6,18 +6,23 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/latency"
 	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/picker"
+	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/staleness"
 )
 
 // Choices returns d for the request, before it is cut to the number of servers.
 func (s *Search) Choices() int {
-	switch given := s.plan.Choices; {
-	case len(given) > 0:
-		return given[min(int(s.Class), len(given)-1)]
-	case s.reports.Fresh && s.plan.View == staleness.Raw && s.tier.Estimator.Polled():
+	if len(s.plan.Choices) == 0 && s.reports.Fresh && s.plan.View == staleness.Raw && s.tier.Estimator.Polled() {
 		return herdChoices
 	}
-	return autoChoices
+	return choices(s.plan, s.Class)
+}
+
+func choices(plan *pool.Plan, class priority.Class) int {
+	if len(plan.Choices) == 0 {
+		return autoChoices
+	}
+	return plan.Choices[min(int(class), len(plan.Choices)-1)]
 }
 
 // UsesScores reports whether picks may prefer the servers that have answered soonest. They do not
@@ -29,7 +34,7 @@ func (s *Search) UsesScores() bool {
 
 // TurnIn returns the server of a tier that would get the request in an even split.
 func (s *Search) TurnIn(tier *pool.Tier) *pool.Member {
-	return &tier.Members[tier.Sampler.Pick(uint64(s.dice), 1, 0, func(int) (picker.Load, bool) { return picker.Load{}, true })]
+	return &tier.Members[tier.Sampler.First(uint64(s.dice))]
 }
 
 // byLoad returns the cheapest of d servers that have no obstacle, or nil if all have one.
@@ -59,7 +64,10 @@ func (s *Search) byLoad() *pool.Member {
 		if math.IsInf(lowest, 1) && cost.First > 0 && skims && s.choices == len(members) && !s.byReports {
 			floor = leastDepth(s.tier)
 		}
-		lowest, cost.First = min(lowest, cost.First), cost.First-floor
+		if cost.First < lowest {
+			lowest = cost.First
+		}
+		cost.First -= floor
 		return cost, true
 	})
 	if winner == picker.None {

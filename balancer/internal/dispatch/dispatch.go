@@ -31,21 +31,23 @@ type Dispatcher struct {
 
 // Init makes an empty pool. With nil, the clock and the random source are the system's.
 func (d *Dispatcher) Init(now func() time.Time, random rand.Source) {
-	d.random, d.Queue.Pool = random, &d.Pool
+	if d.random, d.Queue.Pool = random, &d.Pool; random == nil {
+		d.random = systemRandom{}
+	}
 	d.Pool.Init(now, d.Wake)
 }
 
-func (d *Dispatcher) draw() uint64 {
-	if d.random == nil {
-		return rand.Uint64()
-	}
-	return d.random.Uint64()
-}
+type systemRandom struct{}
+
+func (systemRandom) Uint64() uint64 { return rand.Uint64() }
 
 // Pick fills in a zero lease without waiting, or fails as a search does.
 func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
-	plan, draw := d.Pool.Plan(), d.draw()
-	if m := choose.Pair(plan, draw, r); m != nil && d.take(plan, m, 0, lease) {
+	plan, draw := d.Pool.Plan(), d.random.Uint64()
+	if m, group := choose.Quick(plan, draw, r); m != nil && d.take(plan, m, 0, lease) {
+		if plan.Timed {
+			lease.StartTimer(plan.Now(), group, 0)
+		}
 		return nil
 	}
 	d.releaseLingering()
@@ -59,7 +61,7 @@ func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
 // claim chooses a server and takes one of its slots. It chooses again if another request, or a
 // change of the pool, has come in between.
 func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
-	for ; ; draw = d.draw() {
+	for ; ; draw = d.random.Uint64() {
 		var s choose.Search
 		plan := d.Pool.Plan()
 		s.Init(plan, draw, r)
@@ -73,7 +75,7 @@ func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
 		} else if err != nil {
 			return err
 		}
-		if plan.Limited && r.Since == 0 {
+		if d.Waiting() > 0 && r.Since == 0 {
 			d.Offer(m.Server) // A newcomer gets only a slot that the waiters have turned down.
 		}
 		if !d.take(plan, m, s.Class, lease) {

@@ -13,7 +13,6 @@ import (
 type Lease struct {
 	Owner *Dispatcher // nil once it has ended
 	learn.Try
-	byClass bool // its class counts it too
 }
 
 // take counts a request on a server, and reports false if the server has no slot for it after all.
@@ -33,7 +32,7 @@ func (d *Dispatcher) take(plan *pool.Plan, m *pool.Member, class priority.Class,
 		}
 	}
 	if lease.Owner, lease.Server = d, m.Server; plan.Classes > 1 {
-		lease.Class, lease.byClass = class, true
+		lease.Class, lease.InClass = class, true
 		m.Counts.ByClass[class].Start()
 	}
 	peers.Tell(&d.Pool)
@@ -42,11 +41,12 @@ func (d *Dispatcher) take(plan *pool.Plan, m *pool.Member, class priority.Class,
 
 // release frees a slot. Our own waiters get the first look at it, and then the fleet hears of it.
 func (d *Dispatcher) release(l *Lease) {
-	if l.byClass {
+	if l.InClass {
 		l.Server.Counts.ByClass[l.Class].End()
 	}
-	l.Server.Counts.Total.End()
-	d.Offer(l.Server)
+	if l.Server.Counts.Total.End(); d.Waiting() > 0 {
+		d.Offer(l.Server)
+	}
 	peers.Tell(&d.Pool)
 }
 
@@ -67,11 +67,13 @@ func (l *Lease) End(outcome learn.Outcome) {
 		return
 	}
 	l.Owner = nil
-	if lingers := learn.End(d.Pool.Plan(), &l.Try, outcome); lingers > 0 {
-		d.linger(*l, lingers)
-	} else {
-		d.release(l)
+	if plan := d.Pool.Plan(); outcome != learn.Success || l.Started != 0 || l.Site != 0 || !learn.Calm(&plan.Judges.First, &l.Server.Sites.First) {
+		if lingers := learn.End(plan, &l.Try, outcome); lingers > 0 {
+			d.linger(*l, lingers)
+			return
+		}
 	}
+	d.release(l)
 }
 
 // Estimate returns the depth that the server is taken to have apart from this request, and the age

@@ -1,6 +1,9 @@
 package latency
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // Keyed is what is known of the speed of requests that have an affinity key. How long they
 // take depends on whether they hit a cache, so they are not compared with other requests and
@@ -13,11 +16,8 @@ type Keyed struct {
 // Observe learns what waits are usual, and keeps the server's mean up to date for operators.
 func (k *Keyed) Observe(r *Record, s *Sample) {
 	k.model.Observe(&k.all, s)
-	if mean := r.mean.load(); mean == 0 && !s.CutShort {
-		r.mean.store(float64(s.Latency))
-	} else if !s.CutShort {
-		r.mean.store(mean + (float64(s.Latency)-mean)/mostWeight)
-	}
+	mean := cmp.Or(r.mean.load(), float64(s.Latency))
+	r.mean.store(mean + (float64(s.Latency)-mean)/mostWeight)
 }
 
 // Waits is [Model.Waits] for requests that have a key.

@@ -60,16 +60,3 @@ func (r *Record) Suspect(due time.Duration) bool {
 	// As an unsigned number, 0 less 1 is later than any time.
 	return r.slowBy.bits.Load() != 0 || uint64(r.waiting.Load()-1) < uint64(due)
 }
-
-// atomicFloat has single precision, to keep what a pick reads in one cache line.
-type atomicFloat struct{ bits atomic.Uint32 }
-
-func (f *atomicFloat) load() float64       { return float64(math.Float32frombits(f.bits.Load())) }
-func (f *atomicFloat) store(value float64) { f.bits.Store(math.Float32bits(float32(value))) }
-
-// set is store for a value that seldom changes. Reading first is cheaper than writing.
-func (f *atomicFloat) set(value float64) {
-	if bits := math.Float32bits(float32(value)); f.bits.Load() != bits {
-		f.bits.Store(bits)
-	}
-}

@@ -34,10 +34,10 @@ func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 	// Our requests that are at a server together share its luck, as in a pause, so between
 	// them they count as one sample.
 	weight := 1 / float32(s.Own+1)
-	r.weight = min(r.weight+weight, mostWeight)
+	r.weight = clamp(r.weight+weight, 0, mostWeight)
 	gain, deviation := weight/r.weight, m.deviation
-	r.excess += gain * (min(float32(excess), max(r.excess, 0)+float32(clip*deviation)) - r.excess)
-	r.depth += max(gain, 0.05) * (float32(depth) - r.depth)
+	r.excess += gain * (clamp(float32(excess), -math.MaxFloat32, clamp(r.excess, 0, math.MaxFloat32)+float32(clip*deviation)) - r.excess)
+	r.depth += clamp(gain, 0.05, 1) * (float32(depth) - r.depth)
 	mean := r.mean.load()
 	r.mean.store(mean + float64(gain)*(float64(s.Latency)-mean))
 

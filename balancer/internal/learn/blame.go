@@ -9,6 +9,12 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/streak"
 )
 
+// Calm reports that there has been no error of late, so that a success says nothing new of a
+// server's health.
+func Calm(judge *health.Judge, standing *server.Standing) bool {
+	return !judge.Watching() && standing.Health.Clear() && standing.Errors.Errors() == 0
+}
+
 // result returns how the ending reflects on its server, or false if it says nothing.
 func (e *ending) result() (health.Result, bool) {
 	timed := e.timing == stopped
@@ -34,18 +40,28 @@ func (e *ending) result() (health.Result, bool) {
 	}
 }
 
-func (e *ending) teachHealth(tier *pool.Tier, result health.Result) {
+func (e *ending) teachHealth(tier *pool.Tier) {
+	result, isEvidence := e.result()
 	if result == health.Faulty {
-		e.Server.Failures.Add(1)
+		if e.Server.Failures.Add(1); e.outcome == Unanswered {
+			e.plan.Latency.Lost()
+		}
 	}
-	if e.Assigned {
+	if e.Assigned || !isEvidence {
 		return
 	}
 	standing, judge := e.Server.Sites.At(e.Site), e.plan.Judges.At(e.Site)
 	if len(e.plan.Tiers) > 1 || result == health.Good {
+		// A good probe ends the runs of its whole tier. With one key the other servers get no requests,
+		// and their old errors would put the tier out again at the next one.
+		if result == health.Good && standing.Errors.Probed() {
+			for i := range tier.Members {
+				tier.Members[i].Sites.At(e.Site).Errors.End()
+			}
+		}
 		e.extend(&standing.Errors, result)
 	}
-	if e.Slot != 0 && !e.teachKey(standing, result) || result == health.Good && !judge.Watching() && standing.Health.Clear() {
+	if e.Slot != 0 && !e.teachKey(standing, result) || result == health.Good && Calm(judge, standing) {
 		return
 	}
 	outcome := health.Outcome{Result: result, RetryAfter: time.Duration(e.Pause), Requests: float64(max(len(tier.Members), 1)), At: e.at}
@@ -82,11 +98,6 @@ func (e *ending) teachKey(standing *server.Standing, result health.Result) (isEv
 		standing.Keys.CompareAndSwap(nil, new(streak.Keys))
 	}
 	run := keys.Find(uint32(e.Slot))
-	// Which server has the keys that are not found is a matter of chance, and busy keys dilute
-	// them at some servers more than at others. So only a run of such answers means anything.
-	if again := keys.Declined.Swap(e.outcome == Declined); e.outcome == Declined && !again && run == nil {
-		return false
-	}
 	if isEvidence = run == nil || result == health.Good; run == nil && result != health.Good {
 		run = keys.Add(uint32(e.Slot))
 	}

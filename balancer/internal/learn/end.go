@@ -3,7 +3,6 @@ package learn
 import (
 	"time"
 
-	"github.com/dwaylb/dway/balancer/internal/health"
 	"github.com/dwaylb/dway/balancer/internal/latency"
 	"github.com/dwaylb/dway/balancer/internal/limit"
 	"github.com/dwaylb/dway/balancer/internal/pool"
@@ -34,26 +33,24 @@ type ending struct {
 	*Try
 	plan    *pool.Plan
 	outcome Outcome
-	at      time.Duration // 0 for a success that has no times
+	at      time.Duration
 }
 
 // End learns from a request that has ended. It returns how much longer the server is probably
 // working on it, which is 0 unless the pool has limits and the request was given up.
 func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
-	e := ending{Try: t, plan: plan, outcome: outcome}
-	if t.Started != 0 || outcome != Success {
-		e.at = plan.Now()
-		t.stopTimer(outcome, e.at)
+	e, tier := ending{Try: t, plan: plan, outcome: outcome, at: plan.Now()}, plan.TierOf(t.Server)
+	if t.stopTimer(outcome, e.at); outcome != Success || t.Slot != 0 || !Calm(plan.Judges.At(t.Site), t.Server.Sites.At(t.Site)) {
+		e.teachHealth(tier)
 	}
-	tier := plan.TierOf(t.Server)
-	result, isEvidence := e.result()
-	if isEvidence {
-		e.teachHealth(tier, result)
-	}
-	if result != health.Faulty {
-		e.teachLatency(tier)
-	} else if outcome == Unanswered {
-		plan.Latency.Lost()
+	// Errors tend to come at once, and a wait that a client has cut short is no latency.
+	if t.timing == stopped && (outcome == Success || outcome == Abandoned) {
+		sample := latency.Sample{Latency: t.timer, Depth: int(t.depth), Own: int(t.own), Group: t.group, Servers: len(tier.Members), At: e.at}
+		if t.Slot != 0 {
+			plan.KeyedLatency.Observe(&t.Server.Latency, &sample)
+		} else {
+			plan.Latency.Observe(&t.Server.Latency, &sample)
+		}
 	}
 	if t.limited {
 		lingers = e.teachCapacity()
@@ -62,22 +59,6 @@ func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 		tier.Estimator.RecordDuration(e.at - t.Started)
 	}
 	return lingers
-}
-
-// teachLatency leaves out errors, which tend to come at once. A wait that a client cut short still
-// shows that the answer would have taken longer.
-func (e *ending) teachLatency(tier *pool.Tier) {
-	if e.timing != stopped || e.outcome == Declined {
-		return
-	}
-	sample := latency.Sample{
-		Latency: e.timer, CutShort: e.outcome == Unanswered, Depth: int(e.depth), Own: int(e.own), Group: e.group, Servers: len(tier.Members), At: e.at,
-	}
-	if e.Slot != 0 {
-		e.plan.KeyedLatency.Observe(&e.Server.Latency, &sample)
-	} else {
-		e.plan.Latency.Observe(&e.Server.Latency, &sample)
-	}
 }
 
 // teachCapacity leaves out errors and answers that were cut off, which tend to end early.

@@ -24,11 +24,12 @@ type Try struct {
 	// asked to be left alone for.
 	Queued, Pause float32
 	// depth is the other requests that the server was known to hold at the pick, and own is ours of those.
-	depth int32
-	Site  uint16
-	Slot  affinity.Slot
-	own   uint8
-	Class priority.Class
+	depth   int32
+	Site    uint16
+	Slot    affinity.Slot
+	own     uint8
+	Class   priority.Class
+	InClass bool // it is counted in its class, as well as in the total
 	// Assigned says that dway did not choose the server, so the request need not be like its peers'.
 	Assigned bool
 	group    latency.Group
@@ -57,7 +58,7 @@ func (t *Try) WatchCapacity(now time.Duration) {
 func (t *Try) StartTimer(now time.Duration, group latency.Group, others float64) {
 	t.Started, t.timer, t.timing, t.group = now, now, running, group
 	own := max(t.Server.Counts.Total.InFlight()-1, 0)
-	t.depth, t.own = int32(own)+int32(min(others+0.5, 1e6)), uint8(min(own, 255))
+	t.depth, t.own = int32(own)+int32(min(int64(others+0.5), 1e6)), uint8(min(own, 255))
 	t.Server.Latency.Sent(now)
 }
 

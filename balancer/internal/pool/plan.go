@@ -38,8 +38,8 @@ type Plan struct {
 	// always one, though it may be empty. All has the members of every tier together.
 	Tiers []*Tier
 	All   *Tier
-	// Pairwise says that d is 2, and that no option makes a pick more than a comparison of two counts.
-	Pairwise bool
+	// Plain says that the servers are alike, and that no option sets any apart.
+	Plain bool
 	Options
 	// Members has those that take no requests too, in the order in which they were listed.
 	Members   []*Member

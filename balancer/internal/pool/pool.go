@@ -103,8 +103,7 @@ func (p *Pool) publish(listed []registry.Member) {
 	} else if len(plan.Tiers) > 1 {
 		plan.All = p.newTier(plan.Tiers[0].Members[0].Rank, serving)
 	}
-	plan.Pairwise = plan.Classes == 1 && len(plan.Choices) == 1 && min(plan.Choices[0], len(serving)) == 2 && len(plan.Tiers) == 1 &&
-		plan.All.even && !plan.Limited && !plan.Timed && plan.SlowStart == 0 && plan.Fleet == nil
+	plan.Plain = plan.Classes == 1 && len(plan.Tiers) == 1 && plan.All.even && !plan.Limited && plan.SlowStart == 0 && plan.Fleet == nil
 	plan.FindWarmest()
 	if p.plan.Store(plan); !plan.AutoLimit {
 		for _, m := range plan.Members {

@@ -27,13 +27,13 @@ func (s *Standing) Forget() {
 // BySite has a T for each site, made when it is first asked for. The zero BySite is ready to use.
 type BySite[T any] struct {
 	others atomic.Pointer[[]*T] // replaced to add one; nil at 0, and for sites not yet seen
-	first  T
+	First  T                    // site 0's
 }
 
 // At returns a site's T.
 func (b *BySite[T]) At(site uint16) *T {
 	if site == 0 {
-		return &b.first
+		return &b.First
 	}
 	return b.other(site)
 }
@@ -56,7 +56,7 @@ func (b *BySite[T]) other(site uint16) *T {
 
 // All yields the T of each site that has been seen.
 func (b *BySite[T]) All(yield func(*T) bool) {
-	if others := b.others.Load(); yield(&b.first) && others != nil {
+	if others := b.others.Load(); yield(&b.First) && others != nil {
 		for _, t := range *others {
 			if t != nil && !yield(t) {
 				return

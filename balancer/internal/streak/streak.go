@@ -30,9 +30,7 @@ func (s *Streak) Errors() int { return int(s.errors.Load()) }
 
 // Fail adds an error.
 func (s *Streak) Fail(now time.Duration) {
-	if s.errors.Add(1) == 1 {
-		s.probed.Store(0)
-	}
+	s.errors.Add(1)
 	s.Restart(now)
 }
 
@@ -40,6 +38,7 @@ func (s *Streak) Fail(now time.Duration) {
 func (s *Streak) End() {
 	if s.errors.Load() != 0 { // Reading is cheaper than writing, and most requests end no run.
 		s.errors.Store(0)
+		s.probed.Store(0)
 	}
 }
 
@@ -48,7 +47,10 @@ func (s *Streak) ProbeDue(now time.Duration) bool {
 	return s.Due(now, firstTurns<<(growthBits*min(s.probed.Load(), mostGrowths)), firstTurns)
 }
 
-// Probe notes such a request.
+// Probed reports whether there has been a probe during the run.
+func (s *Streak) Probed() bool { return s.probed.Load() != 0 }
+
+// Probe notes a request that was sent in spite of the errors.
 func (s *Streak) Probe(now time.Duration) {
 	s.probed.Add(1)
 	s.Restart(now)
@@ -60,8 +62,6 @@ type Keys struct {
 	keys    [keptKeys]atomic.Uint32
 	streaks [keptKeys]Streak
 	added   atomic.Uint32
-	// Declined says that the latest request with a key was declined.
-	Declined atomic.Bool
 }
 
 // Find returns a key's streak, or nil if the key has had no error lately.

@@ -76,10 +76,8 @@ func (q *Queue) depart(w *Waiter, err error) {
 
 // Offer gives the free slots of one server to the waiters that may use them.
 func (q *Queue) Offer(s *server.Server) {
-	if q.Waiting() > 0 {
-		m := q.Pool.Plan().ByAddress[s.Address]
-		q.list.Offer(s, func() bool { return m != nil && !m.Full() })
-	}
+	m := q.Pool.Plan().ByAddress[s.Address]
+	q.list.Offer(s, func() bool { return m != nil && !m.Full() })
 }
 
 // Wake does so for every server. It is for changes that may have freed slots anywhere.
