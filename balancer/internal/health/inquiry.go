@@ -17,13 +17,10 @@ const (
 	// leastPenalty is the difference in error rates that is too small to act on.
 	leastPenalty = 0.01
 
-	// A server that fails at once takes the requests by which busy peers would be compared
-	// with it. So after a few errors in a row, during which no peer has begun to fail, its
-	// depth counts 5 times for 8 turns.
-	doubtAfter, doubtPenalty, doubtTurns = 3, 0.04, 8
-	// If no peer has failed at all, it is passed over for a turn, and for twice as many
-	// after each further error.
-	aloneAfter = 4
+	// A server that fails at once takes the requests by which busy peers would be compared with it.
+	// So after 3 errors in a row, during which no peer has begun to fail, it is doubted for 8 turns.
+	// Its depth then counts 5 times, and each further error multiplies the penalty by 4.
+	doubtAfter, doubtTurns, doubtPenalty, doubtGrowth = 3, 8, 0.04, 4
 
 	// wellBelow is the error rate up to which peers count as well.
 	wellBelow = 0.05
@@ -42,10 +39,9 @@ type inquiry struct {
 	// streak counts only the errors before which a peer had an outcome, since errors
 	// with nothing in between may all come from one client.
 	streak                 uint32
-	streakFrom, shakenFrom tally // the ledger as the streak began
-	lastSeen               tally // and at the streak's latest error
-	// The streak's latest errors since a steady peer failed, and since any peer did.
-	unopposed, alone uint32
+	streakFrom, shakenFrom tally  // the ledger as the streak began
+	lastSeen               tally  // and at the streak's latest error
+	unopposed              uint32 // the streak's latest errors since a steady peer failed
 
 	episode               tally // the server's own part of the ledger
 	steadyFrom, cleanFrom tally // the ledger as the episode began
@@ -68,9 +64,6 @@ func (q *inquiry) note(l *ledger, bad bool) {
 		return
 	}
 	now := l.steady.read()
-	if previous := l.lastBad.Swap(q); previous != q || q.streak == 0 {
-		q.alone = 0
-	}
 	if now.bad != q.lastSeen.bad {
 		q.unopposed = 0
 	}
@@ -79,7 +72,7 @@ func (q *inquiry) note(l *ledger, bad bool) {
 	} else if now.all != q.lastSeen.all {
 		q.streak++
 	}
-	q.lastSeen, q.unopposed, q.alone = now, q.unopposed+1, q.alone+1
+	q.lastSeen, q.unopposed = now, q.unopposed+1
 }
 
 func (q *inquiry) peersInEpisode(l *ledger) (steady, clean tally) {
@@ -145,13 +138,9 @@ func (q *inquiry) finding(l *ledger) (found finding) {
 	if q.streak == 0 {
 		return found
 	}
-	now := l.steady.read()
 	found = stronger(found, q.streakFinding(l))
-	if q.unopposed >= doubtAfter && now.bad == q.lastSeen.bad {
-		found = stronger(found, finding{turns: doubtTurns, penalty: doubtPenalty})
-	}
-	if q.alone >= aloneAfter && l.lastBad.Load() == q {
-		found = stronger(found, finding{turns: math.Exp2(float64(min(q.alone-aloneAfter, 30))), penalty: 1})
+	if q.unopposed >= doubtAfter && l.steady.read().bad == q.lastSeen.bad {
+		found = stronger(found, finding{turns: doubtTurns, penalty: min(doubtPenalty*math.Pow(doubtGrowth, float64(q.unopposed-doubtAfter)), 1)})
 	}
 	return found
 }
