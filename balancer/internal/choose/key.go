@@ -40,7 +40,7 @@ func (s keyed) byKey() *pool.Member {
 		}
 		if usable = true; free && within(cost, bar) {
 			return c.Member
-		} else if within(cost, bar) && !c.Stalled(s.Now(), 1) {
+		} else if within(cost, bar) && !c.Stalled(s.Now(), c.Pace.Ample()) {
 			s.met = 1 << Full
 			return nil
 		}

@@ -1,6 +1,7 @@
 package latency
 
 import (
+	"cmp"
 	"math"
 	"sync/atomic"
 	"time"
@@ -37,6 +38,12 @@ func (r *Record) Score() float64 { return r.score.load() }
 
 // Mean returns the server's recent mean latency, or 0 before its first answer.
 func (r *Record) Mean() time.Duration { return time.Duration(r.mean.load()) }
+
+// Show adds a latency to the mean that operators see, and to nothing else.
+func (r *Record) Show(latency time.Duration) {
+	mean := cmp.Or(r.mean.load(), float64(latency))
+	r.mean.store(mean + (float64(latency)-mean)/mostWeight)
+}
 
 // Allow says how many times slower than the heaviest of its peers the server is expected to be. Weights
 // already send such a server less, and its slowness must not count a second time.

@@ -28,9 +28,9 @@ func (e *ending) result() (health.Result, bool) {
 	case Unanswered:
 		usual, far := e.plan.Latency.Waits()
 		if e.Slot != 0 {
-			usual, far = e.plan.KeyedLatency.Waits()
+			usual, far = e.plan.KeyedWaits.Mean(), e.plan.KeyedWaits.Excessive()
 		}
-		if timed && far > 0 && e.timer > far {
+		if timed && usual > 0 && e.timer > far {
 			return health.Faulty, true
 		}
 		// Without a measure of the wait, what counts is that clients leave one server more than its peers.

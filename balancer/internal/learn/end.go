@@ -8,14 +8,6 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/pool"
 )
 
-const (
-	// stuckAfter is how many times longer than most requests take a server may go without ending one,
-	// before it counts as stuck. With exponential service that is 12 means, once in 160,000 requests.
-	stuckAfter = 4
-	// shortestTimeout is less than any timeout for an answer, so a failure that comes sooner is not one.
-	shortestTimeout = 10 * time.Millisecond
-)
-
 // Outcome is how a request ended.
 type Outcome uint8
 
@@ -45,11 +37,11 @@ func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 	}
 	// Errors tend to come at once, and a wait that a client has cut short is no latency.
 	if t.timing == stopped && (outcome == Success || outcome == Abandoned) {
-		sample := latency.Sample{Latency: t.timer, Depth: int(t.depth), Own: int(t.own), Group: t.group, Servers: len(tier.Members), At: e.at}
 		if t.Slot != 0 {
-			plan.KeyedLatency.Observe(&t.Server.Latency, &sample)
+			plan.KeyedWaits.Add(t.timer)
+			t.Server.Latency.Show(t.timer)
 		} else {
-			plan.Latency.Observe(&t.Server.Latency, &sample)
+			plan.Latency.Observe(&t.Server.Latency, &latency.Sample{Latency: t.timer, Depth: int(t.depth), Own: int(t.own), Group: t.group, Servers: len(tier.Members), At: e.at})
 		}
 	}
 	if t.limited {
@@ -83,7 +75,7 @@ func (e *ending) teachCapacity() (lingers time.Duration) {
 		}
 	case left:
 		lingers = s.Pace.Remaining(took)
-	case e.outcome == Failure && !e.answered && took > max(stuckAfter*s.Pace.Ample(), shortestTimeout):
+	case e.outcome == Failure && !e.answered && took > s.Pace.Excessive():
 		return s.Pace.Remaining(took) // It has timed out, most likely, and the server may not know.
 	default:
 		return 0
@@ -107,8 +99,8 @@ func LoosenStuck(plan *pool.Plan) {
 	}
 	for i := range members {
 		m := &members[i]
-		finder, streams := m.Finder.Load(), int(m.Streams.Load())
-		if finder != nil && m.Stalled(now, stuckAfter) && m.Full() && (streams > 0 || now-time.Duration(latest) > stuckAfter*m.Pace.Ample()) {
+		finder, streams, patience := m.Finder.Load(), int(m.Streams.Load()), m.Pace.Excessive()
+		if finder != nil && m.Stalled(now, patience) && m.Full() && (streams > 0 || now-time.Duration(latest) > patience) {
 			finder.Loosen(max(streams, 1))
 			m.Progress.Store(int64(now))
 		}

@@ -14,6 +14,9 @@ const (
 	memory = 64
 	// outlier caps a time at so many means, so that one long stream does not set the pace.
 	outlier = 10
+	// A time is excessive at stuckAfter times an ample one. It is never so below leastExcessive, which
+	// a pause of the machine can reach, and which is less than any timeout.
+	stuckAfter, leastExcessive = 4, 10 * time.Millisecond
 )
 
 // Pace is safe for concurrent use, and takes no lock. The zero Pace knows nothing, and
@@ -43,6 +46,12 @@ func (p *Pace) Add(took time.Duration) {
 	p.moments.Store(uint64(math.Float32bits(float32(mean)))<<32 | uint64(math.Float32bits(float32(deviation))))
 }
 
+// Mean returns the usual time.
+func (p *Pace) Mean() time.Duration {
+	mean, _ := p.load()
+	return time.Duration(mean)
+}
+
 // Least returns a time that few requests beat. It is near 0 if times vary widely.
 func (p *Pace) Least() time.Duration {
 	mean, deviation := p.load()
@@ -54,6 +63,10 @@ func (p *Pace) Ample() time.Duration {
 	mean, deviation := p.load()
 	return time.Duration(mean + 2*deviation)
 }
+
+// Excessive returns a time that requests hardly ever take, so that one which does is stuck. With
+// exponential times that is 12 means, once in 160,000 requests.
+func (p *Pace) Excessive() time.Duration { return max(stuckAfter*p.Ample(), leastExcessive) }
 
 // Remaining returns how much longer a request that has run for a time is likely to take.
 // That is the rest of the mean if times are constant, and a whole mean if they are exponential.

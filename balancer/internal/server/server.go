@@ -45,9 +45,9 @@ type Server struct {
 // Busy reports whether the server holds any of our requests.
 func (s *Server) Busy() bool { return s.Counts.Total.InFlight() > 0 }
 
-// Stalled reports whether no request has ended for so many times as long as most of them take.
-func (s *Server) Stalled(now time.Duration, times int64) bool {
-	return int64(now)-s.Progress.Load() > times*int64(s.Pace.Ample())
+// Stalled reports whether the server has gone for longer than patience without ending a request.
+func (s *Server) Stalled(now, patience time.Duration) bool {
+	return now-time.Duration(s.Progress.Load()) > patience
 }
 
 // WaitersAhead returns how many wait for the server ahead of a new request of the class.
