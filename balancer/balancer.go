@@ -49,7 +49,7 @@ func (b *Balancer) Configure(config Config, servers []Server) error {
 	b.configuring.Lock()
 	defer b.configuring.Unlock()
 	b.config.Store(&config)
-	b.core.Pool.Replace(config.options(), list)
+	b.core.Pool.Replace(config.options(), list, nil)
 	return nil
 }
 

@@ -2,6 +2,7 @@ package balancer
 
 import (
 	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -130,6 +131,16 @@ func TestChurnKeepsLimitsAndCounts(t *testing.T) {
 	for _, server := range b.Status().Servers {
 		if server.Load.InFlight != 0 || server.ByClass[0].InFlight+server.ByClass[1].InFlight+server.ByClass[2].InFlight != 0 {
 			t.Errorf("at rest: %+v", server)
+		}
+	}
+}
+
+func TestAServersLimitFollowsItsWeight(t *testing.T) {
+	for _, c := range []struct{ most, weight, unit, want int }{{4, 3, 1, 12}, {4, 33, 34, 4}, {4, 25, 50, 2}, {4, 1, 50, 1}, {math.MaxInt, 2, 1, 0}} {
+		r := newRig(t, Config{MaxInFlight: c.most}, nil)
+		r.must(r.Discover(weighted(c.weight), c.unit))
+		if got := r.Status().Servers[0].Limit; got != c.want {
+			t.Errorf("%+v: got %d", c, got)
 		}
 	}
 }

@@ -3,7 +3,9 @@ package balancer
 import (
 	"errors"
 	"fmt"
+	"slices"
 
+	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/balancer/internal/registry"
 	"github.com/dwaylb/dway/internal/share"
 )
@@ -34,11 +36,7 @@ func Servers(addresses ...string) []Server {
 // [Balancer.SetWeight] unless its weight in this list has changed. What a server has lost
 // in this way does not return with an earlier list, in a fleet either.
 func (b *Balancer) SetServers(servers []Server) error {
-	list, err := listings(servers)
-	if err == nil {
-		b.core.Pool.Replace(nil, list)
-	}
-	return err
+	return b.replace(servers, nil)
 }
 
 // Discover is [Balancer.SetServers] for a list from service discovery, such as an answer
@@ -55,9 +53,17 @@ func (b *Balancer) SetServers(servers []Server) error {
 // backups has the addresses of each tier of backups among the servers, in the order in
 // which they are used. [Config.Backups] come after them all.
 func (b *Balancer) Discover(servers []Server, unit int, backups ...[]string) error {
+	discovery := &pool.Discovery{Unit: min(max(unit, 1), MaxWeight)}
+	for _, addresses := range backups {
+		discovery.Backups = append(discovery.Backups, slices.Clone(addresses))
+	}
+	return b.replace(servers, discovery)
+}
+
+func (b *Balancer) replace(servers []Server, discovery *pool.Discovery) error {
 	list, err := listings(servers)
 	if err == nil {
-		b.core.Pool.Discover(list, unit, backups)
+		b.core.Pool.Replace(nil, list, discovery)
 	}
 	return err
 }

@@ -44,8 +44,7 @@ type Record struct {
 	longest atomic.Int64
 
 	mu      sync.Mutex
-	buckets *[buckets]tally // nil until a request has waited or a client has left
-	early   int             // answers before that
+	buckets *[buckets]tally // made for the first request, since most pools and classes have none
 	added   int
 }
 
@@ -62,11 +61,7 @@ func (r *Record) Add(wait time.Duration, left bool) {
 	}
 	defer r.mu.Unlock()
 	if r.buckets == nil {
-		if wait == 0 && !left {
-			r.early = min(r.early+1, depth)
-			return
-		}
-		r.buckets = &[buckets]tally{{sent: float64(r.early)}}
+		r.buckets = new([buckets]tally)
 	}
 	t := &r.buckets[bucketOf(wait)]
 	if t.sent >= depth {

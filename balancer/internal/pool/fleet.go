@@ -63,7 +63,7 @@ func (p *Pool) orderOf(kind share.Kind, m *registry.Member) (share.Subject, shar
 	switch {
 	case kind == share.Weight:
 		// As at a lone proxy, the weight ends when the listed one changes, unless that comes from discovery.
-		if order.Value = m.Weight; !p.discovers {
+		if order.Value = m.Weight; p.discovery == nil {
 			order.Replaces = new(m.ListedWeight)
 		}
 	case m.Draining:
@@ -81,7 +81,7 @@ func (p *Pool) relistOrders(servers []registry.Listing) {
 	members, _ := p.Registry.Watch()
 	before, after := make(share.Listing, len(members)), make(share.Listing, len(servers))
 	for _, m := range members {
-		if before[m.Address] = m.ListedWeight; p.discovers {
+		if before[m.Address] = m.ListedWeight; p.discovery != nil {
 			after[m.Address] = m.ListedWeight
 		}
 	}

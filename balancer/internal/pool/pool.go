@@ -3,7 +3,9 @@
 package pool
 
 import (
+	"cmp"
 	"maps"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -14,11 +16,14 @@ import (
 	"github.com/dwaylb/dway/internal/share"
 )
 
-// MaxWeight is the greatest weight of a server.
-const MaxWeight = 1_000_000
-
-// resting is the rank under which the members that take no requests are gathered.
-const resting = -1
+const (
+	// MaxWeight is the greatest weight of a server.
+	MaxWeight = 1_000_000
+	// Unlimited is the limit of a server that has none.
+	Unlimited = math.MaxInt
+	// resting is the rank under which the members that take no requests are gathered.
+	resting = -1
+)
 
 // Pool is safe for concurrent use. Call [Pool.Init] first.
 type Pool struct {
@@ -26,13 +31,11 @@ type Pool struct {
 	changed func()
 	Records Records
 
-	mu       sync.Mutex
-	Registry *registry.Registry
-	options  Options
-	fleet    *share.Node
-	// discovers says that the last list came from discovery, and backups has its tiers of backups.
-	discovers   bool
-	backups     [][]string
+	mu          sync.Mutex
+	Registry    *registry.Registry
+	options     Options
+	fleet       *share.Node
+	discovery   *Discovery           // nil unless the last list came from there
 	tierRecords map[int]*tierRecords // by rank
 }
 
@@ -59,26 +62,21 @@ func (p *Pool) lock() (unlock func()) {
 	}
 }
 
-// Replace changes the members, and the options too unless they are nil.
-func (p *Pool) Replace(options *Options, servers []registry.Listing) {
-	defer p.lock()()
-	if options != nil {
-		p.options = *options
-	}
-	p.discovers, p.backups = false, nil
-	p.relistOrders(servers)
-	p.Registry.Replace(servers, p.obey)
+// Discovery is what comes with a list from service discovery, as balancer's Discover describes.
+type Discovery struct {
+	Unit    int
+	Backups [][]string
 }
 
-// Discover changes the members to a list from service discovery, as balancer's Discover describes.
-func (p *Pool) Discover(servers []registry.Listing, unit int, backups [][]string) {
+// Replace changes the members, and the options too unless they are nil. discovery is nil for a
+// list that is configured.
+func (p *Pool) Replace(options *Options, servers []registry.Listing, discovery *Discovery) {
 	defer p.lock()()
-	p.discovers, p.backups = true, nil
-	for _, addresses := range backups {
-		p.backups = append(p.backups, slices.Clone(addresses))
+	if p.discovery = discovery; options != nil {
+		p.options = *options
 	}
 	p.relistOrders(servers)
-	p.Registry.Discover(servers, min(max(unit, 1), MaxWeight), p.obey)
+	p.Registry.Replace(servers, discovery != nil, p.obey)
 }
 
 // publish makes a plan of the registry's members, and puts it in force.
@@ -115,7 +113,8 @@ func (p *Pool) publish(listed []registry.Member) {
 // divide sorts the members by the rank of their tier, and also returns all that take requests.
 func (p *Pool) divide(listed []registry.Member) (byRank map[int][]Member, serving []Member) {
 	byRank, ranks := map[int][]Member{}, map[string]int{}
-	for i, addresses := range append(slices.Clip(p.backups), p.options.Backups) {
+	discovery := cmp.Or(p.discovery, &Discovery{Unit: 1})
+	for i, addresses := range append(slices.Clip(discovery.Backups), p.options.Backups) {
 		for _, address := range addresses {
 			ranks[address] = i + 1
 		}
@@ -126,8 +125,8 @@ func (p *Pool) divide(listed []registry.Member) (byRank map[int][]Member, servin
 			byRank[resting] = append(byRank[resting], m)
 			continue
 		}
-		if p.options.MaxInFlight > 0 {
-			m.fixedLimit = l.PartOf(p.options.MaxInFlight)
+		if most := p.options.MaxInFlight; most > 0 && most < Unlimited/2/m.Weight { // Any more would overflow.
+			m.fixedLimit = max((most*m.Weight+discovery.Unit/2)/discovery.Unit, 1)
 		}
 		byRank[m.Rank], serving = append(byRank[m.Rank], m), append(serving, m)
 	}

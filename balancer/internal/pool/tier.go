@@ -2,7 +2,6 @@ package pool
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/dwaylb/dway/balancer/internal/affinity"
@@ -11,9 +10,6 @@ import (
 	"github.com/dwaylb/dway/picker"
 	"github.com/dwaylb/dway/staleness"
 )
-
-// Unlimited is the limit of a server that has none.
-const Unlimited = math.MaxInt
 
 // Tier is a set of servers that a pick chooses among: the primaries, or one set of backups.
 // The members that take no requests form a tier too, which no pick enters.

@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -37,17 +36,6 @@ type Member struct {
 	ListedWeight int
 	Weight       int // ListedWeight, unless an operator has changed it
 	Draining     bool
-	// Unit is the weight of a server that gets the pool's limit as it is configured.
-	Unit int
-}
-
-// PartOf returns the member's part of a limit, by its weight. It is at least 1, and
-// math.MaxInt if it would overflow.
-func (m *Member) PartOf(limit int) int {
-	if m.Weight > 0 && limit >= math.MaxInt/2/m.Weight {
-		return math.MaxInt
-	}
-	return max((limit*m.Weight+m.Unit/2)/m.Unit, 1)
 }
 
 // Registry is safe for concurrent use.
@@ -71,22 +59,14 @@ func New(publish func([]Member), now func() time.Duration) *Registry {
 	return &Registry{db: db, publish: publish, now: now, departed: departures{}}
 }
 
-// Replace makes the listed servers the members. Their addresses must be distinct
-// and not empty. A server that stays goes on draining, and keeps an operator's
-// weight unless its listed weight has changed. One that leaves loses both. amend has the last
-// word on each member's Weight and Draining.
-func (r *Registry) Replace(listings []Listing, amend func(*Member)) {
-	r.replace(listings, 1, false, amend)
-}
-
-// Discover is Replace for a list that may be incomplete, with a [Member.Unit] of its own.
-// A server that leaves is remembered whole for the length of an [Absence]. An operator's
-// weight always stays, since a listed one may vary with the other servers in the list.
-func (r *Registry) Discover(listings []Listing, unit int, amend func(*Member)) {
-	r.replace(listings, unit, true, amend)
-}
-
-func (r *Registry) replace(listings []Listing, unit int, discovered bool, amend func(*Member)) {
+// Replace makes the listed servers the members. Their addresses must be distinct and not empty.
+// amend has the last word on each member's Weight and Draining.
+//
+// A server that stays goes on draining, and keeps an operator's weight unless its listed weight has
+// changed. One that leaves loses both. A discovered list may be incomplete, and its weights may vary
+// with the other servers in it. So there an operator's weight always stays, and a server that leaves
+// is remembered whole for the length of an [Absence].
+func (r *Registry) Replace(listings []Listing, discovered bool, amend func(*Member)) {
 	txn := r.db.Txn(true)
 	defer txn.Abort()
 	now, until := r.now(), time.Duration(0)
@@ -108,7 +88,7 @@ func (r *Registry) replace(listings []Listing, unit int, discovered bool, amend 
 		if member.Weight == member.ListedWeight || !discovered && member.ListedWeight != listing.Weight {
 			member.Weight = listing.Weight
 		}
-		member.ListedWeight, member.Position, member.Unit = listing.Weight, position, unit
+		member.ListedWeight, member.Position = listing.Weight, position
 		if amend(&member); !stays || member != before {
 			must(txn.Insert(members, new(member)))
 		}
