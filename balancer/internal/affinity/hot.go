@@ -2,13 +2,6 @@ package affinity
 
 import "sync/atomic"
 
-// A key gains while it has over 3 in 5 of the requests that find its server busy. It is hot
-// after some 32 more such requests than that, and loses that as quickly.
-const (
-	voteFor, voteAgainst = 2, 3
-	hotVotes, mostVotes  = 64, 128
-)
-
 // Majority finds the key, if there is one, that keeps a server busy, by Boyer and Moore's
 // vote. The zero Majority has none. It is safe for concurrent use, though a race may lose a vote.
 type Majority struct {

@@ -22,6 +22,11 @@ const (
 	slots = 1 << 16
 	// smallPool is the size up to which ranking is quick enough to need no table.
 	smallPool = 15
+
+	// A key gains while it has over 3 in 5 of the requests that find its server busy. It is hot
+	// after some 32 more such requests than that, and loses that as quickly.
+	voteFor, voteAgainst = 2, 3
+	hotVotes, mostVotes  = 64, 128
 )
 
 // Slot stands for the keys that share an order. 0 is no key.

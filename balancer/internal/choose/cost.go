@@ -29,7 +29,7 @@ func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 		inClasses, reported := s.reported(c.Member, c.index)
 		// Reports count the host's other requests too, so the two are not added.
 		if others = max(others, reported); s.plan.Strategy != priority.Independent {
-			// Estimates never tie unless they are rounded, and the total decides only on a tie.
+			// Estimates tie only if they are rounded, and the total decides only on a tie. That is worth 18%.
 			inClasses = math.Floor(inClasses + 0.5)
 		}
 		rivals += inClasses
@@ -45,6 +45,7 @@ func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 		if s.byReports {
 			next = max(next-slownessDoubt, 0)
 		}
+		// Warmth counts too, or keys would crowd a cold server.
 		failing := health.Factor(c.Health.Penalty)
 		each, next = each*failing/c.Warmth, (next+1)*failing-1
 		rivals, total = rivals*each+next, total*each+next
@@ -82,7 +83,7 @@ func (s *Search) lead(m *pool.Member) {
 // reported returns others' load on a server by its reports, in the rival classes and in all.
 func (s *Search) reported(m *pool.Member, index int) (inClasses, total float64) {
 	inClasses, total, noise := s.reports.Others(&m.Reported)
-	if noise != 0 { // It parts proxies that have polled the same depths.
+	if noise != 0 { // It parts proxies that have polled the same depths, which is worth up to 11%.
 		total = max(total+noise*s.dice.bell(index), 0)
 	}
 	if s.Group == latency.ByScore {

@@ -13,13 +13,6 @@ import (
 	"time"
 )
 
-// Shunned is the penalty above which a server is the last resort.
-const Shunned = 0.5
-
-// watchedFor is the number of outcomes for each server that are counted after an error.
-// It is enough to close any inquiry into a server that fails 1% of its requests.
-const watchedFor = 512
-
 // Result is how a request ended. Each is worse than the one before.
 type Result uint8
 

@@ -7,20 +7,6 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/streak"
 )
 
-const (
-	// Where requests are few, a hold outlasts [streak.LongestWait]. It then lasts for 192 of the
-	// pool's requests and 8 of the server's turns, so that probes are under 1% of the traffic. A
-	// server that fails one request in n sits out n times as many turns, up to 80.
-	leastRequests, leastTurns = 192, 8
-
-	// longestPause is the most of a Retry-After that is honoured.
-	longestPause = 5 * time.Minute
-
-	// While the other servers are at their limits no turns pass. Requests then wait for
-	// those servers for this long for each turn of the hold, but only briefly on a doubt.
-	waitPerTurn, longestWaitOnDoubt = 25 * time.Millisecond, 200 * time.Millisecond
-)
-
 // hold is the time for which a server is passed over.
 type hold struct {
 	streak.Probes

@@ -2,36 +2,6 @@ package health
 
 import "math"
 
-// Evidence is the logarithm of a likelihood ratio, so each unit makes chance e times less
-// likely as the cause. At a threshold the server sits out 2 turns, and e times as many for
-// each further unit. A healthy server then loses well under 1% of its turns to chance.
-const (
-	// streakThreshold is reached by 3 errors in a row while peers have 12 good answers.
-	streakThreshold = 7.5
-	// episodeThreshold is higher, because an episode is tested again at each error.
-	episodeThreshold = 10
-	// firstTurns is the longest hold that a streak can have on the evidence of steady peers alone.
-	firstTurns = 16
-	// sureTurns is a hold that chance brings about once in 100,000 streaks.
-	sureTurns = 100
-	// leastPenalty is the difference in error rates that is too small to act on.
-	leastPenalty = 0.01
-
-	// A server that fails at once takes the requests by which busy peers would be compared with it.
-	// So after 3 errors in a row, during which no peer has begun to fail, it is doubted for 8 turns.
-	// Its depth then counts 5 times, and each further error multiplies the penalty by 4.
-	doubtAfter, doubtTurns, doubtPenalty, doubtGrowth = 3, 8, 0.04, 4
-
-	// wellBelow is the error rate up to which peers count as well.
-	wellBelow = 0.05
-
-	// An episode ends once the errors that its rate foretells have stayed away: 4 for a
-	// young episode, which chance does 2% of the time, and 8 for one that is well founded.
-	missingErrors, mostMissingErrors = 3, 8
-	// An episode's counts are halved at these sizes, so that old outcomes fade.
-	mostOwn, mostPeers = 1 << 10, 1 << 16
-)
-
 // inquiry compares one server with the ledger, over two stretches of time. The streak, its
 // present run of errors, soon shows a dead server. The episode, for which it has been doing
 // worse than its peers, shows one that fails now and then.
@@ -147,7 +117,8 @@ func (q *inquiry) finding(l *ledger) (found finding) {
 
 // streakFinding starts a hold on the evidence of steady peers, which other dead servers do
 // not weaken. A long hold needs the evidence of all peers, because their steady outcomes
-// understate how often a probe meets a burst of bad requests.
+// understate how often a probe meets a burst of bad requests. Without that, two servers that had
+// failed for 2 s were held for so long that the mean latency rose by a third.
 func (q *inquiry) streakFinding(l *ledger) finding {
 	own, steady := tally{q.streak, q.streak}, l.steady.read().minus(q.streakFrom)
 	all := steady.plus(l.shaken.read().minus(q.shakenFrom))

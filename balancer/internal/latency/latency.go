@@ -20,40 +20,6 @@ import (
 	"time"
 )
 
-const (
-	// The logarithm is of the latency plus half the pool's mean plus jitter. Without them,
-	// differences between very short times, which matter to no one, would weigh the most.
-	jitter = float64(time.Millisecond)
-
-	// levelWindow is the number of samples that the pool's level follows. It is shorter
-	// than a server's window, so that no server is blamed for a change that affects all.
-	levelWindow = 32
-	// scaleWindow is the same for the mean, the variance and the rate, which change slowly.
-	scaleWindow = 256
-	// From this slope on, requests count as waiting their turn. It is well below 1, because
-	// depths that are known only roughly flatten the slope.
-	queuedSlope = 0.25
-	// priorDeviation is that of exponential service times. It counts as one sample.
-	priorDeviation = 0.5
-	// slopeGain settles the effect of depth in a few hundred samples.
-	slopeGain = 0.01
-
-	// A score is the mean of a server's last 25 or so samples, of which the first
-	// 6 are taken to have been average. Shorter windows divide the pool less firmly.
-	scoreWindow, scorePrior = 25, 6
-
-	// Evidence of slowness fades by a factor of e in 5 s, 10 mean latencies or 256 samples,
-	// whichever takes longest. That is one unit of the model's clock.
-	memoryTime, memoryLatencies, memorySamples = float64(5 * time.Second), 10, 256
-	ticksPerMemory                             = 1 << 20
-
-	// tiny keeps a mean of zeros from sinking into the subnormal numbers, which are slow to compute with.
-	tiny = 1e-12
-
-	// refreshEvery is how many samples pass between updates of what picks read of the pool.
-	refreshEvery = 16
-)
-
 // Model is what is known of a pool's speed. The zero Model is ready to use, and is safe
 // for concurrent use. Nothing in it waits: a sample that arrives while another is being
 // learned from is dropped.

@@ -5,34 +5,10 @@ import (
 	"time"
 )
 
-const (
-	// equalSpeed is the excess of a server that takes a tenth longer than its peers.
-	equalSpeed = 0.07
-	// A server is slow if its excess is this many standard errors beyond that. At any
-	// moment, chance then puts well under 1% of equal servers there.
-	significant = 2.5
-	// No sample counts as more than that many deviations above its server's mean, and a
-	// finding needs 3 of them. A new connection or a hiccup of the machine then makes none.
-	clip, leastSamples = significant, 3
-	// mostWeight keeps a long history from hiding a change.
-	mostWeight = 32
-	// longestFinding, on the model's clock, has a slow server tried again within about 10 s.
-	longestFinding = 2
-
-	// A wait is far beyond the usual at 4 deviations, which 1 in 200,000 exponential times
-	// reach. It is also at least 4 mean latencies and 10 ms, for pools that hardly vary.
-	farDeviations, farLatencies, farAtLeast = 4, 4, float64(10 * time.Millisecond)
-	// A server that has been silent that long counts as up to 8 times slower. That ends
-	// after 100 such waits, since it may just hold requests that are meant to wait.
-	mostForSilence, longestSilence = 8, 100
-	// Where more requests than this share are never answered, silence says more of them than of a server.
-	oftenLost = 0.02
-)
-
 // learnSlowness updates a server's mean excess, and finds it slow or not.
 func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 	// Our requests that are at a server together share its luck, as in a pause, so between
-	// them they count as one sample.
+	// them they count as one sample. Otherwise one long request condemns the server that it holds up.
 	weight := 1 / float32(s.Own+1)
 	r.weight = clamp(r.weight+weight, 0, mostWeight)
 	gain, deviation := weight/r.weight, m.deviation

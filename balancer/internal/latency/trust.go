@@ -1,25 +1,5 @@
 package latency
 
-// Only a share of picks prefer a server by its score. The rest are a control group, and the
-// share rises and falls with how much sooner the first group is answered.
-const (
-	// The share is never 0, so that a gain can be noticed, nor 1, so that its end can.
-	leastShare, mostShare = 0.05, 0.98
-	// worthwhile is the least gain that is worth an uneven spread, in the units of a score.
-	worthwhile = 0.1
-	// The lead sums the gain beyond that, and gives the most share from 1 on. It starts
-	// above that, because the gain appears only once the proxies have parted.
-	fullLead = 1.5
-	// leadStep is divided by the number of servers plus 8. Where nothing is gained, the
-	// lead is then gone after 150 requests for each of those.
-	leadStep = 0.1
-	// Where latencies vary less than exponential ones do, fewer samples are needed.
-	usualVariance, mostHaste = 0.3, 6
-	// The share applies in full from 2.5 requests in flight on average, and not at all up to
-	// 1.25. With so few there is nothing to divide, and an operator expects an even spread.
-	fewRequests, enoughRequests = 1.25, 2.5
-)
-
 // Group is a pick's part in the comparison.
 type Group uint8
 

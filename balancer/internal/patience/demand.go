@@ -6,14 +6,6 @@ import (
 	"github.com/dwaylb/dway/priority"
 )
 
-const (
-	// demandMemory is the number of slots over which demand is measured. Chance then moves it by 9%.
-	demandMemory = 128
-	// fitting is the load up to which a class counts as fitting. It is below 1 so that chance
-	// seldom hides an overload of 1.2.
-	fitting = 0.95
-)
-
 // Demand measures each class's load. While requests wait, slots come free as fast as the pool
 // can serve, so the load is the number of arrivals for each slot. The zero Demand is ready to
 // use, and is safe for concurrent use.

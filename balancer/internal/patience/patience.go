@@ -36,6 +36,12 @@ const (
 	// Every fadeEvery requests, all buckets fade by the factor fade. A wait that is no longer
 	// tried is thus tried again after about a thousand requests, which costs a few of them.
 	fadeEvery, fade = 64, 0.95
+
+	// demandMemory is the number of slots over which demand is measured. Chance then moves it by 9%.
+	demandMemory = 128
+	// fitting is the load up to which a class counts as fitting. It is below 1 so that chance
+	// seldom hides an overload of 1.2.
+	fitting = 0.95
 )
 
 // Record is what is known of one class's clients. The zero Record is ready to use, and is

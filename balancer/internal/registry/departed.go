@@ -9,16 +9,6 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/server"
 )
 
-const (
-	// Absence is how long a discovered server is expected back. DNS that gives a random
-	// half of a pool once a minute, as often as Caddy asks, names a given server within
-	// that time in 97% of cases.
-	Absence = 5 * time.Minute
-	// maxDeparted bounds the idle servers that are remembered, since requests can make
-	// up addresses. It is four times the largest pool that the benchmarks have.
-	maxDeparted = 4096
-)
-
 // departure is a server that has left the pool.
 type departure struct {
 	Member

@@ -5,9 +5,6 @@ import (
 	"time"
 )
 
-// LongestWait bounds the time between probes, so that whatever has healed is soon back.
-const LongestWait = 5 * time.Second
-
 // Probes says when to try again something that is being avoided for its errors: a server, a tier,
 // or one key's server. It counts turns, which are the requests that went elsewhere instead, so
 // that probes stay a small share of the traffic at any rate. It is safe for concurrent use.

@@ -11,6 +11,8 @@ import (
 )
 
 const (
+	// LongestWait bounds the time between probes, so that whatever has healed is soon back.
+	LongestWait = 5 * time.Second
 	// The first probe comes after 8 turns, so that a false alarm costs little. Each later
 	// one comes after 16 times as many, so that a true one does too.
 	firstTurns, growthBits, mostGrowths = 8, 4, 4

@@ -100,6 +100,7 @@ func (q *Queue) anyFree() func() bool {
 //
 // One that has a fair chance of a timely answer gives way only if its class has more requests than
 // the pool can serve, so that some must go anyway, and if a younger one is there to take its place.
+// Otherwise an urgent class that fits would lose requests to a guess.
 func (q *Queue) refusal(w *Waiter, deadline time.Duration, last bool) error {
 	records := &q.Pool.Records
 	longest := records.Patience[w.Class].Longest()
