@@ -92,25 +92,13 @@ func (g *Gate) Serve(w http.ResponseWriter, r *http.Request, class priority.Clas
 	// If next writes nothing, fails or panics, whoever writes the header finds the report in it.
 	defer reporter.stamp()
 	var err error
-	if reporter.lease, err = g.admit(r, class); err != nil {
+	if reporter.lease, _, err = queued.Acquire(g.workers, r, &r.Body, balancer.Request{Class: class}); err != nil {
 		w.Header().Set("Retry-After", refuse.RetryAfter)
 		return err
 	}
 	defer reporter.release()
 	next(reporter)
 	return nil
-}
-
-func (g *Gate) admit(r *http.Request, class priority.Class) (balancer.Lease, error) {
-	request := balancer.Request{Class: class}
-	if lease, err := g.workers.Pick(request); !errors.Is(err, balancer.ErrBusy) {
-		return lease, err
-	}
-	request.Deadline = queued.Deadline(r.Header)
-	if r.ContentLength > 0 {
-		r.Body = queued.Body(r, r.Body)
-	}
-	return g.workers.Acquire(r.Context(), request)
 }
 
 // report returns the depth now. Requests from before a change to fewer classes count in the last.

@@ -1,7 +1,6 @@
 package exchange_test
 
 import (
-	"context"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -23,7 +22,8 @@ func Example() {
 	reports, _ := orca.NewReader(nil, false)
 	pool.Configure(exchange.Settings{Name: "api", Classes: 3, Reports: reports})
 
-	attempt, _ := pool.Acquire(context.Background(), balancer.Request{Class: 2})
+	incoming := httptest.NewRequest(http.MethodGet, "/", nil)
+	attempt, _ := pool.Acquire(incoming, &incoming.Body, balancer.Request{Class: 2})
 	req, _ := http.NewRequest(http.MethodGet, "http://"+attempt.Decision.Upstream, nil)
 	res, err := attempt.RoundTrip(&exchange.Link{Transport: server.Client().Transport}, req)
 	if err != nil {

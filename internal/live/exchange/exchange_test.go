@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net/http"
@@ -77,7 +78,7 @@ func TestATunnelLastsUntilItIsClosedAndKeepsItsMethods(t *testing.T) {
 	plain := connection{text(), io.Discard}
 	for _, conn := range []io.ReadWriteCloser{plain, halfClosing{plain}} {
 		p := newPool(balancer.Config{})
-		tunnel := answer(must(p.Acquire(t.Context(), balancer.Request{})), http.StatusSwitchingProtocols, conn, nil).Body.(io.ReadWriteCloser)
+		tunnel := answer(must(p.acquireIn(t.Context(), balancer.Request{})), http.StatusSwitchingProtocols, conn, nil).Body.(io.ReadWriteCloser)
 		_, had := conn.(halfCloser)
 		if _, has := tunnel.(halfCloser); has != had {
 			t.Errorf("%T has CloseWrite: %v", tunnel, has)
@@ -95,11 +96,11 @@ func TestReportsAreTakenWithTheHeader(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPool(balancer.Config{View: staleness.Raw})
 		for _, report := range []string{"TEXT named_metrics.depth=4", "TEXT named_metrics.depth=-1"} {
-			res := answer(must(p.Acquire(t.Context(), balancer.Request{})), 200, text(), http.Header{orca.Header: {report}})
+			res := answer(must(p.acquireIn(t.Context(), balancer.Request{})), 200, text(), http.Header{orca.Header: {report}})
 			time.Sleep(time.Second)
 			res.Body.Close()
 		}
-		got := must(p.Acquire(t.Context(), balancer.Request{})).Decision
+		got := must(p.acquireIn(t.Context(), balancer.Request{})).Decision
 		if got.Estimate != 4 || got.ReportAge != 2*time.Second || p.Source().Counters.Rejected()["bad_value"] != 1 {
 			t.Errorf("got %+v and rejections %v", got, p.Counters.Rejected())
 		}
@@ -111,7 +112,7 @@ func TestAClientsPriorityPassesOnlyToServersThatIgnoreIt(t *testing.T) {
 	for _, want := range []string{"u=0, i", "u=3, i"} {
 		req := newRequest(nil)
 		req.Header.Set("Priority", "u=0, i")
-		must(must(p.Acquire(t.Context(), balancer.Request{})).RoundTrip(link(func(*http.Request) (*http.Response, error) {
+		must(must(p.acquireIn(t.Context(), balancer.Request{})).RoundTrip(link(func(*http.Request) (*http.Response, error) {
 			return &http.Response{StatusCode: http.StatusOK, Header: http.Header{orca.Header: {orca.Format(staleness.Report{Classes: 3})}}}, nil
 		}), req))
 		if got := req.Header.Get("Priority"); got != want {
@@ -124,13 +125,13 @@ func TestTheDecisionHasTheWait(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPool(balancer.Config{Classes: 2, MaxInFlight: 1, QueueTimeout: time.Minute})
 		first := must(p.Assign(t.Context(), "a", 0))
-		refused, err := p.Acquire(t.Context(), balancer.Request{Class: 5})
+		refused, err := p.acquireIn(t.Context(), balancer.Request{Class: 5})
 		if got := refused.Decision; !errors.Is(err, priority.ErrTimeout) || got.Upstream != "" || got.Wait != time.Minute || got.Class != 1 {
 			t.Errorf("got %+v and %v", got, err)
 		}
 		refused.Abandon()
 		time.AfterFunc(time.Second, first.Abandon)
-		if got := must(p.Acquire(t.Context(), balancer.Request{})).Decision; got.Pool != "api" || got.Upstream != "a" || got.Wait != time.Second {
+		if got := must(p.acquireIn(t.Context(), balancer.Request{})).Decision; got.Pool != "api" || got.Upstream != "a" || got.Wait != time.Second {
 			t.Errorf("got %+v", got)
 		}
 		if _, err := p.Assign(t.Context(), "b", 0); !errors.Is(err, balancer.ErrUnknownServer) {
@@ -145,7 +146,7 @@ func TestAPlainExchangeAllocatesOnlyItsAttempt(t *testing.T) {
 		res := &http.Response{StatusCode: http.StatusOK, Header: http.Header{"Content-Type": {"text/plain"}}}
 		next, room := link(func(*http.Request) (*http.Response, error) { res.Body = body; return res, nil }), make([]byte, 8)
 		allocations := testing.AllocsPerRun(100, func() {
-			body := must(must(p.Acquire(t.Context(), balancer.Request{})).RoundTrip(next, req)).Body
+			body := must(must(p.acquireIn(t.Context(), balancer.Request{})).RoundTrip(next, req)).Body
 			_, _ = body.Read(room)
 			body.Close()
 		})
@@ -153,4 +154,10 @@ func TestAPlainExchangeAllocatesOnlyItsAttempt(t *testing.T) {
 			t.Errorf("got %v allocations, want 1", allocations)
 		}
 	})
+}
+
+// acquireIn is Acquire for a request that has only a context.
+func (p *Pool) acquireIn(ctx context.Context, request balancer.Request) (*Attempt, error) {
+	r := new(http.Request).WithContext(ctx)
+	return p.Acquire(r, &r.Body, request)
 }

@@ -134,7 +134,7 @@ func TestEachEndingFreesTheSlotOnceAndHasItsOutcome(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
 					p := newPool(balancer.Config{})
 					ctx, leave := context.WithTimeout(t.Context(), time.Minute)
-					a := must(p.Acquire(ctx, balancer.Request{}))
+					a := must(p.acquireIn(ctx, balancer.Request{}))
 					run(scene{a, leave})
 					for range 2 {
 						if p.wantInFlight(t, 0); a.outcome != want {

@@ -5,7 +5,6 @@ package exchange
 
 import (
 	"context"
-	"errors"
 	"io"
 	"net/http"
 	"sync/atomic"
@@ -42,33 +41,14 @@ func (p *Pool) Source() telemetry.Source {
 	return telemetry.Source{Name: p.settings.Load().Name, Balancer: p.Balancer, Counters: &p.Counters, Prompts: &p.Prompts}
 }
 
-// Acquire leases a server for a request, waiting for a slot if it must, with the
-// errors of [balancer.Balancer.Acquire]. If nothing else ends the lease, ctx does.
-// On an error the attempt has only its Decision, without an upstream.
-func (p *Pool) Acquire(ctx context.Context, request balancer.Request) (*Attempt, error) {
-	return p.acquire(ctx, request, nil, nil)
-}
-
-// AcquireFor is [Pool.Acquire] for an HTTP request. If the request has to wait, the queue learns
-// its gRPC deadline, and *body may be replaced so that a client who leaves is noticed.
-func (p *Pool) AcquireFor(r *http.Request, body *io.ReadCloser, request balancer.Request) (*Attempt, error) {
-	return p.acquire(r.Context(), request, r, body)
-}
-
-func (p *Pool) acquire(ctx context.Context, request balancer.Request, r *http.Request, body *io.ReadCloser) (*Attempt, error) {
-	var wait time.Duration
-	lease, err := p.Balancer.Pick(request)
-	if errors.Is(err, balancer.ErrBusy) {
-		start := time.Now()
-		if r != nil {
-			request.Deadline, *body = queued.Deadline(r.Header), queued.Body(r, *body)
-		}
-		lease, err = p.Balancer.Acquire(ctx, request)
-		wait = time.Since(start)
-		settings := p.settings.Load()
-		settings.Instruments.RecordWait(ctx, settings.Name, settings.nearest(request.Class), wait)
+// Acquire leases a server for a request as [queued.Acquire] does. If nothing else ends the lease,
+// the request's context does. On an error the attempt has only its Decision, without an upstream.
+func (p *Pool) Acquire(r *http.Request, body *io.ReadCloser, request balancer.Request) (*Attempt, error) {
+	lease, wait, err := queued.Acquire(p.Balancer, r, body, request)
+	if settings := p.settings.Load(); wait > 0 {
+		settings.Instruments.RecordWait(r.Context(), settings.Name, settings.nearest(request.Class), wait)
 	}
-	return p.begin(ctx, lease, request.Class, wait), err
+	return p.begin(r.Context(), lease, request.Class, wait), err
 }
 
 // Assign is Acquire for a request that must go to a given server.

@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"context"
+	"net/http"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -33,8 +34,8 @@ func TestALateWatchEndsEveryLeaseWithItsContext(t *testing.T) {
 			early, leaveEarly := context.WithCancel(t.Context())
 			late, leaveLate := context.WithCancel(t.Context())
 			for range attempts {
-				must(p.Acquire(early, balancer.Request{}))
-				must(p.Acquire(late, balancer.Request{}))
+				must(p.acquireIn(early, balancer.Request{}))
+				must(p.acquireIn(late, balancer.Request{}))
 			}
 			leaveEarly()
 			time.Sleep(watchDelay)
@@ -53,7 +54,7 @@ func TestEndingsRaceWithSweepsAndLoseNoCount(t *testing.T) {
 			clients.Go(func() {
 				for i := range 10 {
 					ctx, leave := context.WithCancel(t.Context())
-					a := must(p.Acquire(ctx, balancer.Request{}))
+					a := must(p.acquireIn(ctx, balancer.Request{}))
 					time.Sleep(time.Duration(i%3) * watchDelay)
 					if client%2 == 0 {
 						answer(a, 200, text(), nil).Body.Close()
@@ -71,7 +72,8 @@ func TestEndingsRaceWithSweepsAndLoseNoCount(t *testing.T) {
 func TestAQuickRequestAllocatesOnlyItsAttemptAndIsNotKept(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newLatePool()
-		allocations := testing.AllocsPerRun(100, func() { must(p.Acquire(t.Context(), balancer.Request{})).Abandon() })
+		r := new(http.Request).WithContext(t.Context())
+		allocations := testing.AllocsPerRun(100, func() { must(p.Acquire(r, &r.Body, balancer.Request{})).Abandon() })
 		if allocations != 1 {
 			t.Errorf("got %v allocations, want 1", allocations)
 		}

@@ -17,7 +17,7 @@ func upgrade(ctx context.Context, p *Pool, outlives bool) io.Closer {
 		return &http.Response{StatusCode: http.StatusSwitchingProtocols, Body: connection{text(), io.Discard}}, nil
 	})
 	upgrading.TunnelsOutliveContext = outlives
-	return must(must(p.Acquire(ctx, balancer.Request{})).RoundTrip(upgrading, newRequest(nil))).Body
+	return must(must(p.acquireIn(ctx, balancer.Request{})).RoundTrip(upgrading, newRequest(nil))).Body
 }
 
 func TestATunnelOutlivesItsContextIfTheLinkSaysSo(t *testing.T) {

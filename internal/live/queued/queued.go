@@ -1,18 +1,33 @@
-// Package queued prepares an HTTP request for a wait in a queue, so that the queue can tell
-// whether its client will still be there.
+// Package queued gets an HTTP request its lease. If the request has to wait, it lets the queue tell
+// whether the client will still be there.
 package queued
 
 import (
+	"errors"
 	"io"
 	"net/http"
 	"time"
 
+	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/grpcwire"
 )
 
 // maxReadAhead is the largest body that is read while its request waits. A full queue of the
 // default length then holds 128 MiB at most.
 const maxReadAhead = 128 << 10
+
+// Acquire is [balancer.Balancer.Acquire] for an HTTP request, and also returns how long that has waited.
+// Before a wait, the queue learns its gRPC deadline, and *body may be replaced as by [Body].
+func Acquire(b *balancer.Balancer, r *http.Request, body *io.ReadCloser, request balancer.Request) (balancer.Lease, time.Duration, error) {
+	lease, err := b.Pick(request)
+	if err == nil || !errors.Is(err, balancer.ErrBusy) {
+		return lease, 0, err
+	}
+	start := time.Now()
+	request.Deadline, *body = Deadline(r.Header), Body(r, *body)
+	lease, err = b.Acquire(r.Context(), request)
+	return lease, max(time.Since(start), 1), err
+}
 
 // Deadline returns when a gRPC call that has just arrived will be given up, or the zero Time.
 // A server's context does not know it.
