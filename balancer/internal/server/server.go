@@ -16,14 +16,14 @@ import (
 	"github.com/dwaylb/dway/staleness"
 )
 
-// Server is safe for concurrent use, apart from Serving. The end of Sites and the start of
-// Counts are read by every pick, so they stand together and share a cache line.
+// Server is safe for concurrent use, apart from Serving. Every pick reads the fields up to the start
+// of Counts, so they stand together, in as few cache lines as can be.
 type Server struct {
 	Address  string
+	Ramp     ramp.Ramp
+	Latency  latency.Record
 	Sites    BySite[Standing]
 	Counts   staleness.Counts // our own requests
-	Latency  latency.Record
-	Ramp     ramp.Ramp
 	Reported staleness.Reported
 	Failures atomic.Uint64
 	Peers    atomic.Pointer[share.Tally] // the requests of the fleet's other proxies, or nil
