@@ -29,15 +29,16 @@ const (
 )
 
 type options struct {
-	caddy, out string
-	policies   []string
-	rounds     int
-	metrics    bool
+	caddy, against, out string
+	policies            []string
+	rounds              int
+	metrics             bool
 }
 
 func main() {
 	var o options
 	pflag.StringVar(&o.caddy, "caddy", "", "a Caddy executable with dway in it (default: build ../cmd/caddy)")
+	pflag.StringVar(&o.against, "against", "", "another Caddy executable, whose dway is profiled in the same run")
 	pflag.StringVar(&o.out, "out", "out", "directory for each policy's profile")
 	pflag.StringSliceVar(&o.policies, "policy", []string{"dway", "random", "least_conn"}, "the values of lb_policy to compare")
 	pflag.IntVar(&o.rounds, "rounds", 12, fmt.Sprintf("turns of %d s for each policy", turnSeconds))
@@ -60,8 +61,11 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	if err := os.MkdirAll(o.out, 0o755); err != nil {
 		return fmt.Errorf("--out: %w", err)
 	}
+	if o.against != "" {
+		o.policies = append(o.policies, "dway")
+	}
 	files := profileFiles(o.out, o.policies)
-	if err := (outfile.Command{Inputs: []string{o.caddy}, Stdout: os.Stdout}).Check(files...); err != nil {
+	if err := (outfile.Command{Inputs: []string{o.caddy, o.against}, Stdout: os.Stdout}).Check(files...); err != nil {
 		return err
 	}
 	dir, err := os.MkdirTemp("", "dway-bench-")
@@ -83,14 +87,21 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	}
 	defer backends.Close()
 	var contestants []*contestant
-	for _, policy := range o.policies {
+	for i, policy := range o.policies {
+		name, program := policy, o.caddy
+		if o.against != "" && i == len(o.policies)-1 {
+			name = "dway of " + filepath.Base(o.against)
+			if program, err = filepath.Abs(o.against); err != nil {
+				return err
+			}
+		}
 		config := proxy.Config{Program: proxy.Caddy, Policy: policy, Metrics: o.metrics, Admin: true}
-		process, err := proxy.Programs{proxy.Caddy: o.caddy}.Start(ctx, config, backends.Addresses())
+		process, err := proxy.Programs{proxy.Caddy: program}.Start(ctx, config, backends.Addresses())
 		if err != nil {
 			return fmt.Errorf("%s: %w", policy, err)
 		}
 		defer process.Stop()
-		contestants = append(contestants, &contestant{policy: policy, process: process})
+		contestants = append(contestants, &contestant{policy: name, process: process})
 	}
 	if err := takeTurns(ctx, contestants, o.rounds); err != nil {
 		return err
