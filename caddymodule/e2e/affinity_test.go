@@ -166,3 +166,22 @@ func TestAPromptBeyondThePoolsMemoryIsRetriedLikeAnyBody(t *testing.T) {
 		equal(t, "the body came whole", sent.want(http.StatusOK).body == "ok"+body, true)
 	})
 }
+
+func TestALargeFullPoolServesAllItsWaitersWithKeys(t *testing.T) {
+	const servers, waiters = 500, 1000
+	f := newFleet(t, servers)
+	p := start(t, dway(f, "affinity {query.key}; max_in_flight 1"))
+	held := p.occupy(f, servers, "/hold")
+	var sent []*pending
+	for key := range waiters {
+		sent = append(sent, p.send(fmt.Sprint("/?key=", key)))
+	}
+	p.awaitWaiting(waiters) // by the admin API, which needs the queue's lock
+	for _, call := range held {
+		call.finish()
+	}
+	for _, s := range sent {
+		s.want(http.StatusOK)
+	}
+	p.awaitRest()
+}

@@ -1,0 +1,47 @@
+package balancer
+
+import (
+	"fmt"
+	"testing"
+	"time"
+)
+
+// BenchmarkFreedSlot ends a request in a full pool. A waiter gets its slot, and a new one joins the queue.
+func BenchmarkFreedSlot(b *testing.B) {
+	for _, keys := range []bool{false, true} {
+		for _, waiters := range []int{10, 1000, 10_000} {
+			b.Run(fmt.Sprintf("keys=%v/waiters=%d", keys, waiters), func(b *testing.B) {
+				now := time.Unix(1e9, 0)
+				pool, err := New(Config{MaxInFlight: 1, QueueLength: 2 * waiters, Now: func() time.Time { return now }}, equal(100))
+				if err != nil {
+					b.Fatal(err)
+				}
+				var held []Lease // oldest first
+				arrivals := 0
+				fill := func() {
+					for pool.core.Waiting() < waiters {
+						var request Request
+						if arrivals++; keys {
+							request.Key = Key(arrivals%5000 + 1)
+						}
+						pool.Enqueue(request, func(lease Lease, _ error) { held = append(held, lease) })
+					}
+				}
+				turn := func() {
+					now = now.Add(time.Millisecond)
+					oldest := held[0]
+					held = held[1:]
+					oldest.End(Success)
+					fill()
+				}
+				fill()
+				for range 20_000 {
+					turn()
+				}
+				for b.Loop() {
+					turn()
+				}
+			})
+		}
+	}
+}
