@@ -3,6 +3,7 @@ package balancer
 import (
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -174,7 +175,7 @@ func TestErrorsThatDependOnlyOnTheRequestCostNoServerItsShare(t *testing.T) {
 }
 
 func TestRetryAfterIsHonouredUpToACap(t *testing.T) {
-	for asked, honoured := range map[time.Duration]time.Duration{time.Minute: time.Minute, 24 * time.Hour: 5 * time.Minute} {
+	for asked, honoured := range map[time.Duration]time.Duration{time.Minute: time.Minute, math.MaxInt64: 5 * time.Minute} {
 		r := newRig(t, Config{}, equal(3))
 		var lastAt time.Time
 		limited := traffic{requests: 300, rate: 10, serve: func(_, server int, usual answer) answer {

@@ -118,3 +118,21 @@ func TestARetryDoesNotReserveTheServerThatItHasTried(t *testing.T) {
 		t.Errorf("a key whose server has hung got %q, want the idle one", got)
 	}
 }
+
+func TestAnUrgentWaiterWhoseServerIsDrainedGetsTheNextSlot(t *testing.T) {
+	r := waitingRig(t, Config{Classes: 2}, 3)
+	first, stranded := r.keyAt("0"), r.keyAt("2")
+	held := r.assign("1", Request{})
+	others := []*Lease{r.assign("0", Request{}), r.assign("2", Request{})}
+	r.pass(100 * time.Millisecond)
+	for _, lease := range others {
+		r.assign(lease.Address(), Request{})
+		lease.End(Success)
+	}
+	r.enqueue(first)
+	urgent, background := r.enqueue(stranded), r.enqueue(Request{Class: 1})
+	r.must(r.SetDraining("2", true))
+	if held.End(Success); urgent.Address() != "1" || background.Address() != "" {
+		t.Errorf("the urgent waiter got %q, and the other %q", urgent.Address(), background.Address())
+	}
+}

@@ -49,7 +49,9 @@ func (l *Lease) Class() priority.Class { return l.held.Class }
 // RetryAfter says that the server has asked to be left alone for a time. Call it before
 // ending the lease with [Failure]. The server gets its wish only if it is found to be
 // failing while its peers are well, and for five minutes at most.
-func (l *Lease) RetryAfter(pause time.Duration) { l.held.Pause = float32(max(pause, 0)) }
+func (l *Lease) RetryAfter(pause time.Duration) {
+	l.held.Pause = float32(min(max(pause, 0), time.Hour))
+}
 
 // End releases the server and records the outcome. Further calls do nothing.
 func (l *Lease) End(outcome Outcome) { l.held.End(learn.Outcome(outcome)) }

@@ -108,3 +108,18 @@ func TestRequestsThatNeverEndDoNotCloseAServerWithAnAutomaticLimit(t *testing.T)
 		}
 	})
 }
+
+func TestWorkThatWasGivenUpOrTimedOutEndsInVirtualTimeToo(t *testing.T) {
+	for _, outcome := range []Outcome{Unanswered, Failure} {
+		r := newRig(t, Config{MaxInFlight: 1}, equal(1))
+		for i := range 40 {
+			r.inTurn(1, time.Duration(1+i%2)*usualService, Request{}, nil)
+		}
+		lease := r.pick(Request{})
+		r.pass(20 * usualService)
+		lease.End(outcome)
+		r.within("in flight at once", r.Status().Servers[0].Load.InFlight, 1, 1)
+		r.pass(10 * usualService)
+		r.within("in flight later", r.Status().Servers[0].Load.InFlight, 0, 0)
+	}
+}

@@ -150,3 +150,13 @@ func TestWaitersOfAClassThatIsGoneAreStillCounted(t *testing.T) {
 	r.must(r.Configure(Config{Classes: 2, MaxInFlight: 1}, equal(1)))
 	r.within("waiters of the last class", r.Status().Classes[1].Waiting, 1, 1)
 }
+
+func TestARefusedWaiterHasTheZeroLease(t *testing.T) {
+	r := newRig(t, Config{MaxInFlight: 1, QueueLength: 1, Classes: 2}, equal(1))
+	r.hold(1)
+	shed := r.enqueue(Request{Class: 1})
+	r.pass(time.Second)
+	if r.enqueue(Request{}); *shed != (Lease{}) {
+		t.Errorf("got %+v", *shed)
+	}
+}

@@ -83,6 +83,7 @@ var fallbackNames = [...]string{choose.Warming: "warming", choose.Doubted: "fail
 
 // Status returns the state of the pool.
 func (b *Balancer) Status() Status {
+	b.core.ReleaseLingering()
 	plan := b.core.Pool.Plan()
 	status := Status{
 		Servers: make([]ServerStatus, len(plan.Members)), Classes: make([]ClassStatus, plan.Classes), Fallbacks: map[string]uint64{},

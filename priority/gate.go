@@ -78,7 +78,7 @@ func (g *Gate) Join(w *Waiter, length int, done func(error)) {
 func (g *Gate) Leave(w *Waiter) bool { return g.list.Leave(&w.place) }
 
 // Wake admits every waiter that can claim a slot. With no waiters it takes no lock.
-func (g *Gate) Wake() { g.list.OfferAll(mayBeFree) }
+func (g *Gate) Wake() { g.list.OfferAll(mayBeFree, nil) }
 
 // mayBeFree is all that a gate knows of the slots.
 func mayBeFree() bool { return true }

@@ -7,18 +7,23 @@ import (
 )
 
 // Offer hands out the slots of one server, for as long as free reports that it has any. They are
-// offered to those who wait for that server or for any, and to the line of each class's oldest
-// waiter, whose own server is the likeliest to have fallen behind.
+// offered to those who wait for that server, for any, or for one that is closed. They are also
+// offered to the line of each class's oldest waiter, whose server is the likeliest to have fallen behind.
 func (l *List[S]) Offer(server S, free func() bool) {
 	l.offer(func() []*Waiter[S] { return l.interested(server) }, free)
 }
 
-// OfferAll is Offer to every line, for slots that may be anywhere.
-func (l *List[S]) OfferAll(free func() bool) {
+// OfferAll is Offer to every line, for slots that may be anywhere. It also notes which servers are
+// closed, which it asks only of those that some waiter has as its home.
+func (l *List[S]) OfferAll(free func() bool, closed func(S) bool) {
 	l.offer(func() []*Waiter[S] {
+		var anywhere S
 		firsts := l.offers[:0]
+		l.closed = nil
 		for home := range l.lines {
-			firsts = l.appendFirsts(firsts, home)
+			if firsts = l.appendFirsts(firsts, home); home != anywhere && closed(home) {
+				l.closed = append(l.closed, home)
+			}
 		}
 		return firsts
 	}, free)
@@ -41,6 +46,9 @@ func (l *List[S]) offer(firsts func() []*Waiter[S], free func() bool) {
 func (l *List[S]) interested(server S) []*Waiter[S] {
 	var anywhere S
 	firsts := l.appendFirsts(l.appendFirsts(l.offers[:0], anywhere), server)
+	for _, home := range l.closed {
+		firsts = l.appendFirsts(firsts, home)
+	}
 	for class := range l.classes {
 		if oldest := l.classes[class].Front(); oldest != nil {
 			firsts = append(firsts, oldest.Value.(*Waiter[S]).line.first())

@@ -35,6 +35,7 @@ type List[S comparable] struct {
 	mu       sync.Mutex
 	classes  [Classes]list.List
 	lines    map[S]map[uint64]*line[S] // by their waiters' Home and Need
+	closed   []S                       // homes whose waiters need other servers, as of the last OfferAll
 	arrivals uint64
 	offers   []*Waiter[S] // kept between offers to save allocations
 }
@@ -142,6 +143,7 @@ func Await(ctx context.Context, verdict <-chan error, timeout time.Duration, lea
 }
 
 func (l *List[S]) add(w *Waiter[S]) {
+	w.inClass = l.classes[w.Class].PushBack(w) // first, so that a class out of range leaves nothing behind
 	if l.lines == nil {
 		l.lines = map[S]map[uint64]*line[S]{}
 	}
@@ -153,7 +155,7 @@ func (l *List[S]) add(w *Waiter[S]) {
 		l.lines[w.Home][w.Need] = w.line
 	}
 	l.arrivals++
-	w.arrival, w.inClass, w.inLine = l.arrivals, l.classes[w.Class].PushBack(w), w.line[w.Class].PushBack(w)
+	w.arrival, w.inLine = l.arrivals, w.line[w.Class].PushBack(w)
 	l.waiting.Add(1)
 }
 

@@ -95,7 +95,7 @@ func TestAllWhoAreTooLateLeaveThoughNoSlotIsFree(t *testing.T) {
 		}
 	}
 	late = true
-	if p.OfferAll(func() bool { return false }); p.Waiting() != 2 {
+	if p.OfferAll(func() bool { return false }, func(int) bool { return false }); p.Waiting() != 2 {
 		t.Errorf("%d still wait, want the last of each class", p.Waiting())
 	}
 }

@@ -29,7 +29,8 @@ func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 		inClasses, reported := s.reported(c.Member, c.index)
 		// Reports count the host's other requests too, so the two are not added.
 		if others = max(others, reported); s.plan.Strategy != priority.Independent {
-			// Estimates tie only if they are rounded, and the total decides only on a tie. That is worth 18%.
+			// The total decides only on a tie, and estimates tie only if they are rounded. Without this,
+			// 16 proxies with 3 classes had 18% more mean latency.
 			inClasses = math.Floor(inClasses + 0.5)
 		}
 		rivals += inClasses
@@ -83,7 +84,8 @@ func (s *Search) lead(m *pool.Member) {
 // reported returns others' load on a server by its reports, in the rival classes and in all.
 func (s *Search) reported(m *pool.Member, index int) (inClasses, total float64) {
 	inClasses, total, noise := s.reports.Others(&m.Reported)
-	if noise != 0 { // It parts proxies that have polled the same depths, which is worth up to 11%.
+	// Noise parts proxies that have polled the same depths, and so lowers the mean latency by up to 10%.
+	if noise != 0 {
 		total = max(total+noise*s.dice.bell(index), 0)
 	}
 	if s.Group == latency.ByScore {

@@ -57,7 +57,7 @@ type Candidate struct {
 	Theirs   int // those of the fleet's other proxies, as far as they are trusted
 	Unleased int // those that only the host knows of
 	Room     int // for ours
-	Waiters  int // for this server, ahead of the request; counted only for one that has a key
+	Waiters  int // for this server, and at least as urgent; counted only for a request that has a key
 	// Hindered says that the fields below apply. Most servers, most of the time, are not.
 	Hindered         bool
 	Condition        Condition
@@ -102,7 +102,8 @@ func (s *Search) look(c *Candidate, index int) {
 }
 
 // round makes a whole number of a count of the peers'. Doing so at random lets servers tie, and
-// proxies that have the same old counts then choose differently. That is worth 11% to 16 proxies.
+// proxies that have the same old counts then choose differently. Without that, 16 proxies
+// had 11% more mean latency.
 func (s *Search) round(count float64, index int) int {
 	return int(count + s.dice.chance(peersDice-index))
 }

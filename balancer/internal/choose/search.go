@@ -61,14 +61,14 @@ type Search struct {
 
 // Findings are what a search has come across, for its caller to act on.
 type Findings struct {
-	Turn       *pool.Member   // would have had the request in an even split
-	First      *server.Server // comes first in the key's order
-	Passed     int            // the number of tiers before the chosen server's
-	Accepted   Obstacle       // the worst that did not keep a server out
-	Group      latency.Group
-	NewVerdict bool // the host's verdict on some server is not the one on record
-	Avoids     bool // the key has kept failing at some server
-	Probes     bool // the chosen server's tier is out, and this request tests it
+	Turn         *pool.Member   // would have had the request in an even split
+	First        *server.Server // comes first in the key's order
+	TiersSkipped int            // the number of tiers before the chosen server's
+	Accepted     Obstacle       // the worst that did not keep a server out
+	Group        latency.Group
+	NewVerdict   bool // the host's verdict on some server is not the one on record
+	Avoids       bool // the key has kept failing at some server
+	Probes       bool // the chosen server's tier is out, and this request tests it
 }
 
 // Init prepares a zero Search. draw is a random number, from which all its chances follow.
@@ -94,9 +94,9 @@ func (s *Search) Now() time.Duration {
 	return s.clock
 }
 
-// enter confines the search to a tier, which comes after so many others.
-func (s *Search) enter(tier *pool.Tier, passed int) {
-	s.tier, s.Passed, s.Accepted, s.met, s.Turn = tier, passed, None, 0, nil
+// enter confines the search to a tier. skipped is the number of tiers before it.
+func (s *Search) enter(tier *pool.Tier, skipped int) {
+	s.tier, s.TiersSkipped, s.Accepted, s.met, s.Turn = tier, skipped, None, 0, nil
 	if s.reports.Fresh = false; s.plan.HasReports(tier) {
 		s.reports.Read(s.plan, tier, s.Now(), s.first, s.last)
 	}

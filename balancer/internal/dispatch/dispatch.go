@@ -50,7 +50,7 @@ func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
 		}
 		return nil
 	}
-	d.releaseLingering()
+	d.ReleaseLingering()
 	err := d.claim(draw, r, lease)
 	if err != nil && errors.Is(err, choose.ErrNoServer) {
 		d.Fallbacks[choose.Unavailable].Add(1)
@@ -76,7 +76,7 @@ func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
 			return err
 		}
 		if d.Waiting() > 0 && r.Since == 0 {
-			d.Offer(m.Server) // A newcomer gets only a slot that the waiters have turned down.
+			d.Offer(m.Server) // The slot may be on its way to a waiter, who comes before a newcomer.
 		}
 		if !d.take(plan, m, s.Class, lease) {
 			continue

@@ -18,8 +18,9 @@ func recordVerdicts(plan *pool.Plan, r *choose.Request) {
 	plan.FindWarmest()
 }
 
-// recordPick acts on the findings of a search whose server has been taken. Whatever is being avoided
-// for its errors is tried again after a number of turns, and this is where they are counted.
+// recordPick acts on the findings of a search whose server has been taken. In an even split, each
+// request would be some server's turn. A server that is avoided for its errors is tried again once it
+// has missed enough turns, and this is where they are counted.
 func (d *Dispatcher) recordPick(plan *pool.Plan, s *choose.Search, chosen *pool.Member) {
 	if s.Accepted != choose.None {
 		d.Fallbacks[s.Accepted].Add(1)
@@ -34,7 +35,7 @@ func (d *Dispatcher) recordPick(plan *pool.Plan, s *choose.Search, chosen *pool.
 		}
 	}
 	pass(s.Turn)
-	for _, tier := range plan.Tiers[:s.Passed] {
+	for _, tier := range plan.Tiers[:s.TiersSkipped] {
 		pass(s.TurnIn(tier))
 	}
 	standing := chosen.Sites.At(s.Site)

@@ -23,11 +23,11 @@ func (d *Dispatcher) take(plan *pool.Plan, m *pool.Member, class priority.Class,
 	} else if !m.Counts.Total.StartBelow(m.Slots()) {
 		return false
 	}
-	// The pool may have changed since the choice, and a drained server that is seen to be idle must stay so.
+	// The pool may have changed since the choice. A drained server that is seen to be idle must stay
+	// so, and an automatic limit ends with its plan.
 	if latest := d.Pool.Plan(); latest != plan && !lease.Assigned {
-		if now := latest.ByAddress[m.Address]; now == nil || now.Server != m.Server || !now.TakesRequests() {
-			m.Counts.Total.End()
-			peers.Tell(&d.Pool)
+		if now := latest.ByAddress[m.Address]; now == nil || now.Server != m.Server || !now.TakesRequests() || latest.AutoLimit != plan.AutoLimit {
+			d.release(&Lease{Try: learn.Try{Server: m.Server}}, false)
 			return false
 		}
 	}
@@ -39,12 +39,13 @@ func (d *Dispatcher) take(plan *pool.Plan, m *pool.Member, class priority.Class,
 	return true
 }
 
-// release frees a slot. Our own waiters get the first look at it, and then the fleet hears of it.
-func (d *Dispatcher) release(l *Lease) {
+// release frees a slot, and offers it to our own waiters if offer is set. They get the first look
+// at it, and then the fleet hears of it.
+func (d *Dispatcher) release(l *Lease, offer bool) {
 	if l.InClass {
 		l.Server.Counts.ByClass[l.Class].End()
 	}
-	if l.Server.Counts.Total.End(); d.Waiting() > 0 {
+	if l.Server.Counts.Total.End(); offer {
 		d.Offer(l.Server)
 	}
 	peers.Tell(&d.Pool)
@@ -73,7 +74,7 @@ func (l *Lease) End(outcome learn.Outcome) {
 			return
 		}
 	}
-	d.release(l)
+	d.release(l, d.Waiting() > 0)
 }
 
 // Estimate returns the depth that the server is taken to have apart from this request, and the age

@@ -34,8 +34,8 @@ func (d *Dispatcher) linger(l Lease, remaining time.Duration) {
 	}
 }
 
-// releaseLingering frees the slots whose time is up.
-func (d *Dispatcher) releaseLingering() {
+// ReleaseLingering frees the slots whose time is up. It does not offer them to waiters.
+func (d *Dispatcher) ReleaseLingering() {
 	held := &d.lingering
 	if next := held.next.Load(); next == 0 || int64(d.Pool.Records.Now()) < next {
 		return
@@ -43,7 +43,7 @@ func (d *Dispatcher) releaseLingering() {
 	held.mu.Lock()
 	defer held.mu.Unlock()
 	for now := d.Pool.Records.Now(); len(held.leases) > 0 && held.leases[0].until <= now; {
-		d.release(&held.leases[0].Lease)
+		d.release(&held.leases[0].Lease, false)
 		held.leases[0], held.leases = lingerer{}, held.leases[1:]
 	}
 	if held.next.Store(0); len(held.leases) > 0 {

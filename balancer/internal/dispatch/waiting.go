@@ -13,15 +13,17 @@ import (
 	"github.com/dwaylb/dway/internal/waitlist"
 )
 
-// recheckEvery is how soon waiters notice a slot that no event announces, as when a host finds a
-// server healthy again, a failing server's hold passes, or the server that a key waits for stalls.
-const recheckEvery = 10 * time.Millisecond
+// Some slots are freed by no event, as when a host finds a server healthy again, a failing server's
+// hold passes, or the server that a key waits for stalls. So waiters are asked again after a pause.
+// It is the shortest unless that would take over a tenth of the time, as it can in a large pool.
+const shortestPause, longestPause = 10 * time.Millisecond, 100 * time.Millisecond
 
 var needSeed = maphash.MakeSeed()
 
 // Enqueue puts a request in the queue without blocking, as balancer's Enqueue describes. It returns
 // a function that takes it out again for a reason, which reports false if done has been called.
 func (d *Dispatcher) Enqueue(r choose.Request, deadline time.Time, blocks bool, done func(Lease, error)) (leave func(reason error) bool) {
+	d.ReleaseLingering()
 	plan := d.Pool.Plan()
 	r.Since, r.Home = plan.Now(), choose.HomeOf(plan, &r)
 	var lease Lease
@@ -33,7 +35,9 @@ func (d *Dispatcher) Enqueue(r choose.Request, deadline time.Time, blocks bool, 
 		until = plan.Offset(deadline)
 	}
 	d.Join(w, until, func(err error) {
-		lease.Queued = float32(d.Pool.Records.Now() - r.Since)
+		if err == nil {
+			lease.Queued = float32(d.Pool.Records.Now() - r.Since)
+		}
 		done(lease, err)
 	})
 	return func(reason error) bool { return d.Leave(w, reason) }
@@ -69,28 +73,27 @@ func (d *Dispatcher) Await(ctx context.Context, r choose.Request, deadline time.
 		lease = l
 		verdict <- err
 	})
-	d.keepRechecking(recheckEvery)
+	d.keepRechecking(shortestPause)
 	err = waitlist.Await(ctx, verdict, timeout, leave)
 	return lease, err
 }
 
-// keepRechecking calls Tick after a pause, and goes on until nobody waits. Every line of waiters may
-// have to be asked, so in a large pool the pauses grow to keep that to a tenth of the time.
+// keepRechecking calls Tick after a pause, and goes on until nobody waits.
 func (d *Dispatcher) keepRechecking(pause time.Duration) {
 	if d.Waiting() > 0 && d.rechecking.CompareAndSwap(false, true) {
 		time.AfterFunc(pause, func() {
 			start := time.Now()
 			safe.Do("a recheck of the queue", d.Tick)
 			d.rechecking.Store(false)
-			d.keepRechecking(max(recheckEvery, 9*time.Since(start)))
+			d.keepRechecking(min(max(9*time.Since(start), shortestPause), longestPause))
 		})
 	}
 }
 
 // Tick offers waiters the slots that only time, or a host, has freed.
 func (d *Dispatcher) Tick() {
-	d.releaseLingering()
-	// A fleet's leader must notice stuck servers even if only its peers have waiters.
+	d.ReleaseLingering()
+	// The proxy that finds a fleet's limits must notice stuck servers even if only others have waiters.
 	if plan := d.Pool.Plan(); plan.AutoLimit && (d.Waiting() > 0 || peers.Contended(plan)) {
 		learn.LoosenStuck(plan)
 	}

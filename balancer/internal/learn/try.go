@@ -54,7 +54,8 @@ func (t *Try) WatchCapacity(now time.Duration) {
 	t.Server.StepFinder(now, -1, limit.Other)
 }
 
-// StartTimer makes it one that latency is learned from. Other proxies have so many requests there.
+// StartTimer makes a request that has just been counted one that latency is learned from. others is
+// the number of requests that other proxies have on its server.
 func (t *Try) StartTimer(now time.Duration, group latency.Group, others float64) {
 	t.Started, t.timer, t.timing, t.group = now, now, running, group
 	own := max(t.Server.Counts.Total.InFlight()-1, 0)

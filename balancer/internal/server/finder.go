@@ -13,7 +13,7 @@ func (s *Server) StepFinder(now time.Duration, change int, event limit.Event) {
 	if finder == nil {
 		return
 	}
-	// In a fleet, the leader finds the limit from everyone's requests.
+	// In a fleet, one proxy leads, and finds the limit from everyone's requests.
 	if peers := s.Peers.Load(); peers != nil {
 		if !peers.Leads() {
 			if event == limit.Answer {

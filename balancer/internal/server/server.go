@@ -50,7 +50,7 @@ func (s *Server) Stalled(now, patience time.Duration) bool {
 	return now-time.Duration(s.Progress.Load()) > patience
 }
 
-// WaitersAhead returns how many wait for the server ahead of a new request of the class.
+// WaitersAhead returns how many wait for the server in a class, or in more urgent ones.
 func (s *Server) WaitersAhead(class priority.Class) (n int) {
 	for i := range class + 1 {
 		n += int(s.Awaited[i].Load())

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dwaylb/dway/balancer/internal/health"
 	"github.com/dwaylb/dway/balancer/internal/patience"
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/balancer/internal/pool"
@@ -27,7 +28,7 @@ type Queue struct {
 	demand         patience.Demand
 }
 
-// Waiter is one request's place in the queue. Its owner sets all but Refuse and Done.
+// Waiter is one request's place in the queue. [Queue.Join] sets its Refuse and Done.
 type Waiter = waitlist.Waiter[*server.Server]
 
 // Waiting returns the number of waiters.
@@ -81,17 +82,27 @@ func (q *Queue) Offer(s *server.Server) {
 }
 
 // Wake does so for every server. It is for changes that may have freed slots anywhere.
-func (q *Queue) Wake() { q.list.OfferAll(q.anyFree()) }
+func (q *Queue) Wake() { q.list.OfferAll(q.anyFree(), q.closed) }
+
+// closed reports whether a server may take none of those who wait for it, so that they need any other.
+func (q *Queue) closed(s *server.Server) bool {
+	m := q.Pool.Plan().ByAddress[s.Address]
+	return m == nil || !m.TakesRequests() || s.Down() || s.Penalty(q.Pool.Records.Now()) > health.Shunned
+}
 
 // anyFree returns a test of whether any server has a free slot. It does not return to a server that
 // it has found full, since whoever frees a slot there will offer it.
 func (q *Queue) anyFree() func() bool {
-	members := q.Pool.Plan().All.Members
+	var plan *pool.Plan
+	var i int
 	return func() bool {
-		for len(members) > 0 && members[0].Full() {
-			members = members[1:]
+		if latest := q.Pool.Plan(); latest != plan {
+			plan, i = latest, 0
 		}
-		return len(members) > 0
+		for i < len(plan.All.Members) && plan.All.Members[i].Full() {
+			i++
+		}
+		return i < len(plan.All.Members)
 	}
 }
 
