@@ -74,12 +74,8 @@ type Findings struct {
 // Init prepares a zero Search. draw is a random number, from which all its chances follow.
 func (s *Search) Init(plan *pool.Plan, draw uint64, r *Request) {
 	s.Request, s.plan, s.dice = *r, plan, dice(draw)
-	if plan.Classes > 1 {
-		s.Class, s.byClass = plan.Class(r.Class), plan.Strategy != priority.Total
-		s.first, s.last = plan.Strategy.Rivals(s.Class)
-	} else {
-		s.Class = 0
-	}
+	s.Class, s.byClass = plan.Class(r.Class), plan.Classes > 1 && plan.Strategy != priority.Total
+	s.first, s.last = plan.Strategy.Rivals(s.Class)
 	if plan.Timed {
 		s.due = plan.Latency.Due(s.Now())
 	}

@@ -22,11 +22,7 @@ type Dispatcher struct {
 	wait.Queue
 	lingering  lingering
 	rechecking atomic.Bool
-
-	// Fallbacks counts the picks that accepted an obstacle. Unavailable is for those that found no server.
-	Fallbacks [choose.Unavailable + 1]atomic.Uint64
-	// KeyFirst counts the picks that got the first server of their key's order, and KeyOther the rest.
-	KeyFirst, KeyOther atomic.Uint64
+	Statistics
 }
 
 // Init makes an empty pool. With nil, the clock and the random source are the system's.

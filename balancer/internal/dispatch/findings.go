@@ -1,9 +1,19 @@
 package dispatch
 
 import (
+	"sync/atomic"
+
 	"github.com/dwaylb/dway/balancer/internal/choose"
 	"github.com/dwaylb/dway/balancer/internal/pool"
 )
+
+// Statistics counts how picks have gone.
+type Statistics struct {
+	// Fallbacks counts the picks that accepted an obstacle. Unavailable is for those that found no server.
+	Fallbacks [choose.Unavailable + 1]atomic.Uint64
+	// KeyFirst counts the picks that got the first server of their key's order, and KeyOther the rest.
+	KeyFirst, KeyOther atomic.Uint64
+}
 
 // recordVerdicts brings the record of which servers are down into line with the request's host.
 // Those that are up again start slowly.
@@ -21,9 +31,9 @@ func recordVerdicts(plan *pool.Plan, r *choose.Request) {
 // recordPick acts on the findings of a search whose server has been taken. In an even split, each
 // request would be some server's turn. A server that is avoided for its errors is tried again once it
 // has missed enough turns, and this is where they are counted.
-func (d *Dispatcher) recordPick(plan *pool.Plan, s *choose.Search, chosen *pool.Member) {
+func (t *Statistics) recordPick(plan *pool.Plan, s *choose.Search, chosen *pool.Member) {
 	if s.Accepted != choose.None {
-		d.Fallbacks[s.Accepted].Add(1)
+		t.Fallbacks[s.Accepted].Add(1)
 	}
 	pass := func(m *pool.Member) {
 		standing := m.Sites.At(s.Site)
@@ -46,17 +56,17 @@ func (d *Dispatcher) recordPick(plan *pool.Plan, s *choose.Search, chosen *pool.
 		standing.Errors.Probe(s.Now())
 	}
 	if s.Slot != 0 {
-		d.recordKey(s, chosen)
+		t.recordKey(s, chosen)
 	}
 }
 
-func (d *Dispatcher) recordKey(s *choose.Search, chosen *pool.Member) {
+func (t *Statistics) recordKey(s *choose.Search, chosen *pool.Member) {
 	others := s.First.Counts.Total.InFlight()
 	if chosen.Server == s.First {
-		d.KeyFirst.Add(1)
+		t.KeyFirst.Add(1)
 		others--
 	} else {
-		d.KeyOther.Add(1)
+		t.KeyOther.Add(1)
 	}
 	if s.First.Hot.Vote(s.Slot, others > 0); !s.Avoids {
 		return
