@@ -9,7 +9,7 @@ import (
 // BenchmarkFreedSlot ends a request in a full pool. A waiter gets its slot, and a new one joins the queue.
 func BenchmarkFreedSlot(b *testing.B) {
 	for _, keys := range []bool{false, true} {
-		for _, waiters := range []int{10, 1000, 10_000} {
+		for _, waiters := range []int{10, 100, 1000, 10_000} {
 			b.Run(fmt.Sprintf("keys=%v/waiters=%d", keys, waiters), func(b *testing.B) {
 				now := time.Unix(1e9, 0)
 				pool, err := New(Config{MaxInFlight: 1, QueueLength: 2 * waiters, Now: func() time.Time { return now }}, equal(100))

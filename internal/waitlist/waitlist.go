@@ -102,14 +102,24 @@ func (l *List[S]) Join(w *Waiter[S], length int, free func() bool) {
 	// Counting before claiming loses no wake-up: a slot freed before this line is
 	// found below, and whoever frees one after it sees a waiter.
 	l.add(w)
+	length = max(length, 0)
 	l.admit(l.interested(w.Home), free)
-	// Only one is shed, so that lowering the length loses none of those who wait.
-	for class := Classes - 1; l.Waiting() > length; class-- {
+	if l.Waiting() > length { // The one to be shed may be content with a slot that it has not been offered.
+		l.admit(append(l.offers[:0], l.last().line.first()), free)
+	}
+	if l.Waiting() > length { // Only one is shed, so that lowering the length loses none of those who wait.
+		l.finish(l.last(), ErrShed)
+	}
+}
+
+// last returns the newest of the least urgent waiters, or nil.
+func (l *List[S]) last() *Waiter[S] {
+	for class := Classes - 1; class >= 0; class-- {
 		if newest := l.classes[class].Back(); newest != nil {
-			l.finish(newest.Value.(*Waiter[S]), ErrShed)
-			return
+			return newest.Value.(*Waiter[S])
 		}
 	}
+	return nil
 }
 
 // Leave takes w out of the queue. It reports false if w was already admitted or refused.

@@ -41,9 +41,9 @@ func (s *Search) TurnIn(tier *pool.Tier) *pool.Member {
 func (s *Search) byLoad() *pool.Member {
 	var c Candidate
 	members, lowest, floor := s.tier.Members, math.Inf(1), 0.0
-	// Most servers of a large sample lose on their depth alone, and need no closer look. A small
-	// sample cannot be skimmed, since a server that has an obstacle must not use up a choice.
-	skims := s.choices > 2 && s.choices >= min(autoChoices, len(members)) && !s.byClass && !s.plan.Limited
+	// Most servers of a large sample lose on their depth alone, and need no closer look. One that has
+	// an obstacle then uses up a choice, so this is not for small samples, nor where obstacles are common.
+	skims := s.choices > 2 && s.choices >= min(autoChoices, len(members)) && !s.byClass && !s.plan.Limited && len(s.Tried) == 0
 	s.leader = nil
 	winner := s.tier.Sampler.Pick(uint64(s.dice), s.choices, s.plan.Fuzz, func(i int) (picker.Load, bool) {
 		if skims && s.leader != nil {

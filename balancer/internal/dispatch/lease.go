@@ -45,8 +45,8 @@ func (d *Dispatcher) release(l *Lease, offer bool) {
 	if l.InClass {
 		l.Server.Counts.ByClass[l.Class].End()
 	}
-	if l.Server.Counts.Total.End(); offer {
-		d.Offer(l.Server)
+	if l.Server.Counts.Total.End(); offer && d.Offer(l.Server) {
+		d.Wake() // Before the slot goes idle, ask those who wait for other servers too.
 	}
 	peers.Tell(&d.Pool)
 }

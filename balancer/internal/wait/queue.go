@@ -48,7 +48,7 @@ func (q *Queue) Join(w *Waiter, deadline time.Duration, done func(error)) {
 		q.depart(w, err)
 		done(err)
 	}
-	q.list.Join(w, max(q.Pool.Plan().QueueLength, 0), q.anyFree())
+	q.list.Join(w, q.Pool.Plan().QueueLength, q.anyFree())
 	peers.Tell(q.Pool)
 }
 
@@ -75,13 +75,16 @@ func (q *Queue) depart(w *Waiter, err error) {
 	}
 }
 
-// Offer gives the free slots of one server to the waiters that may use them.
-func (q *Queue) Offer(s *server.Server) {
+// Offer gives the free slots of one server to the waiters that are likely to want them, and reports
+// whether any is left.
+func (q *Queue) Offer(s *server.Server) (left bool) {
 	m := q.Pool.Plan().ByAddress[s.Address]
-	q.list.Offer(s, func() bool { return m != nil && !m.Full() })
+	free := func() bool { return m != nil && !m.Full() }
+	q.list.Offer(s, free)
+	return free()
 }
 
-// Wake does so for every server. It is for changes that may have freed slots anywhere.
+// Wake offers every free slot to every line of waiters.
 func (q *Queue) Wake() { q.list.OfferAll(q.anyFree(), q.closed) }
 
 // closed reports whether a server may take none of those who wait for it, so that they need any other.
