@@ -60,6 +60,19 @@ func fault(name string, f replay.Fault, struck ...int) variant {
 	}}
 }
 
+// amid adds errors that strike a share of the requests at every server, as those of bad requests do.
+// The scenario's own fault then begins later, once those errors have become usual.
+func amid(kind replay.FaultKind, share float64) variant {
+	return variant{fmt.Sprintf("all %s %v", kind, share), func(s *scenario) {
+		own, usual := s.config.Faults[0], replay.Fault{Kind: kind, Share: share}
+		own.At = 20 * time.Second
+		for i := range s.config.Servers {
+			usual.Servers = append(usual.Servers, i)
+		}
+		s.config.Faults = []replay.Fault{own, usual}
+	}}
+}
+
 func reports(name string, r replay.Reports) variant {
 	return variant{name, func(s *scenario) { s.config.Reports = r }}
 }
@@ -111,6 +124,7 @@ var (
 	}}
 
 	fails     = fault("one fails", replay.Fault{Kind: replay.Fail}, 0)
+	falters   = fault("one fails a fifth", replay.Fault{Kind: replay.Fail, Share: 0.2}, 0)
 	hangs     = fault("one hangs", replay.Fault{Kind: replay.Hang}, 0)
 	slows     = fault("one is slow", replay.Fault{Kind: replay.Slow, Factor: 10}, 0)
 	joins     = fault("one joins", replay.Fault{Kind: replay.Join, At: 2 * time.Second}, 0)
@@ -119,8 +133,7 @@ var (
 	oldPolls  = reports("cached polls", replay.Reports{Poll: 2 * service, Cache: 20 * service})
 
 	faults = []variant{
-		fails, hangs, slows,
-		fault("one fails a fifth", replay.Fault{Kind: replay.Fail, Share: 0.2}, 0),
+		fails, hangs, slows, falters,
 		fault("two fail a fifth", replay.Fault{Kind: replay.Fail, Share: 0.2}, 0, 1),
 		fault("four fail a fifth", replay.Fault{Kind: replay.Fail, Share: 0.2}, 0, 1, 2, 3),
 		fault("one declines", replay.Fault{Kind: replay.Decline}, 0),
@@ -138,6 +151,8 @@ func allScenarios() []scenario {
 		cross("failures", list{servers(4, 4, 0.6), servers(24, 1, 0.8)}, oneOrEight, faults, list{plain, fixedLimit}),
 		cross("failures", list{servers(4, 4, 0.6), servers(24, 1, 0.8)}, list{fails, hangs, slows}, list{retries, heavyTail, responses, patience(time.Second/2, false)}),
 		cross("failures", list{servers(4, 4, 0.6), servers(24, 1, 0.6)}, list{slows}, list{patience(100*time.Millisecond, false)}),
+		cross("failures", list{servers(4, 4, 0.6)}, oneOrEight, list{fails, falters}, list{amid(replay.Fail, 0.1), amid(replay.Decline, 0.8)}),
+		cross("slow start", list{servers(4, 4, 0.6), servers(24, 1, 0.9)}, list{joins}, list{slowStart}, list{plain, fixedLimit}),
 		cross("lulls", list{servers(24, 1, 0.9)}, oneOrEight, list{lull}),
 		cross("failures", list{servers(4, 4, 0.3)}, list{backups}, faults, list{plain, fixedLimit}),
 		cross("overload", list{servers(8, 4, 1.3), servers(24, 1, 2)}, list{fixedLimit, autoLimit}, list{plain, constant, strategy(priority.MineThenTotal)},
@@ -147,6 +162,7 @@ func allScenarios() []scenario {
 		cross("overload", list{servers(2, 1, 0.8), servers(8, 4, 0.9)}, list{fixedLimit}, list{plain, heavyTail}, list{patience(100*time.Millisecond, false), patience(100*time.Millisecond, true)}),
 		cross("affinity", cached, oneOrEight, list{keys(600, 0), keys(600, 0.3), keys(5, 0)}, list{plain, fixedLimit}),
 		cross("affinity", cached[:2], list{keys(600, 0), keys(5, 0)}, list{fails, hangs, slows, joins}, list{slowStart}, list{plain, fixedLimit}),
+		cross("affinity", cached[:1], list{keys(600, 0), keys(5, 0), keys(1, 0)}, list{hangs}, list{patience(time.Second, false)}),
 		cross("affinity", cached[1:], list{proxies(8)}, list{keys(600, 0.3)}, list{responses, polls, sharing(time.Millisecond)}),
 		cross("sharing", list{servers(24, 1, 0.9), servers(8, 4, 0.9)}, list{proxies(4)},
 			list{sharing(time.Millisecond / 2), sharing(5 * time.Millisecond), sharing(service)}, list{plain, fixedLimit, autoLimit, responses, strategy(priority.MineThenTotal)}),
