@@ -144,3 +144,32 @@ func TestAServersLimitFollowsItsWeight(t *testing.T) {
 		}
 	}
 }
+
+func TestWatchFiresOnChangesOnly(t *testing.T) {
+	r := newRig(t, Config{}, nil)
+	for i, step := range []struct {
+		change func() error
+		fires  bool
+	}{
+		{func() error { return r.SetServers(weighted(1)) }, true},
+		{func() error { return r.SetServers(weighted(1)) }, false},
+		{func() error { return r.Configure(Config{MaxInFlight: 1}, weighted(1)) }, false},
+		{func() error { return r.SetServers(weighted(2)) }, true},
+		{func() error { return r.SetWeight("0", 3) }, true},
+		{func() error { return r.SetDraining("0", true) }, true},
+		{func() error { return r.SetDraining("0", true) }, false},
+		{func() error { return r.SetServers(nil) }, true},
+	} {
+		_, changed := r.Watch()
+		r.must(step.change())
+		fired := false
+		select {
+		case <-changed:
+			fired = true
+		default:
+		}
+		if fired != step.fires {
+			t.Errorf("step %d: fired is %v", i, fired)
+		}
+	}
+}

@@ -11,7 +11,7 @@ import (
 )
 
 // ErrUnknownServer means that no server of the pool has the address.
-var ErrUnknownServer = registry.ErrUnknown
+var ErrUnknownServer = errors.New("no such server in the pool")
 
 // Server is a member of a pool.
 type Server struct {
@@ -73,23 +73,30 @@ func (b *Balancer) SetWeight(address string, weight int) error {
 	if err := validateWeight(address, weight); err != nil {
 		return err
 	}
-	return b.core.Pool.Order(address, share.Weight, func(m *registry.Member) { m.Weight = weight })
+	return b.order(address, share.Weight, func(m *registry.Member) { m.Weight = weight })
 }
 
 // SetDraining stops or resumes new requests to one server, at every balancer of a fleet.
 // Those that it holds run on.
 func (b *Balancer) SetDraining(address string, draining bool) error {
-	return b.core.Pool.Order(address, share.Drain, func(m *registry.Member) { m.Draining = draining })
+	return b.order(address, share.Drain, func(m *registry.Member) { m.Draining = draining })
+}
+
+func (b *Balancer) order(address string, kind share.Kind, edit func(*registry.Member)) error {
+	if !b.core.Pool.Order(address, kind, edit) {
+		return fmt.Errorf("%q: %w", address, ErrUnknownServer)
+	}
+	return nil
 }
 
 // Watch returns the pool's members, and a channel that closes when they next change.
 func (b *Balancer) Watch() ([]Server, <-chan struct{}) {
-	members, changed := b.core.Pool.Registry.Watch()
-	servers := make([]Server, len(members))
-	for i, member := range members {
+	plan := b.core.Pool.Plan()
+	servers := make([]Server, len(plan.Members))
+	for i, member := range plan.Members {
 		servers[i] = Server{Address: member.Address, Weight: member.Weight}
 	}
-	return servers, changed
+	return servers, plan.Relisted
 }
 
 // listings checks a list of servers, and translates it.

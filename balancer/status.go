@@ -147,7 +147,7 @@ func serverLoad(counter *staleness.Counter, others float64) ServerLoad {
 // Absent returns the weight, the drain and the counts of a server that
 // [Balancer.Discover] has left out and still remembers.
 func (b *Balancer) Absent(address string) (status ServerStatus, ok bool) {
-	m, ok := b.core.Pool.Registry.Absent(address)
+	m, ok := b.core.Pool.Absent(address)
 	if !ok {
 		return status, false
 	}

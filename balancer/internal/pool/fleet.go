@@ -13,16 +13,15 @@ func (p *Pool) Join(name string, driver *share.Driver, newNode func() *share.Nod
 	defer p.lock()()
 	if p.fleet == nil || p.fleet.Name != name {
 		p.fleet = newNode()
-		members, _ := p.Registry.Watch()
-		for _, m := range members {
+		for _, m := range p.registry.Members {
 			if m.Draining {
-				p.fleet.Orders.Inherit(p.orderOf(share.Drain, &m))
+				p.fleet.Orders.Inherit(p.orderOf(share.Drain, m))
 			}
 			if m.Weight != m.ListedWeight {
-				p.fleet.Orders.Inherit(p.orderOf(share.Weight, &m))
+				p.fleet.Orders.Inherit(p.orderOf(share.Weight, m))
 			}
 		}
-		p.publish(members)
+		p.publish()
 	}
 	p.fleet.Attach(driver)
 	return p.fleet
@@ -34,8 +33,7 @@ func (p *Pool) Leave(node *share.Node) {
 	if p.fleet == node && !node.Driven() {
 		p.applyOrders()
 		p.fleet = nil
-		members, _ := p.Registry.Watch()
-		p.publish(members)
+		p.publish()
 	}
 }
 
@@ -47,11 +45,13 @@ func (p *Pool) Reorder(node *share.Node) {
 	}
 }
 
-// Order changes one server's drain or weight, and passes that on to the fleet if there is one.
-func (p *Pool) Order(address string, kind share.Kind, edit func(*registry.Member)) error {
+// Order changes one server's drain or weight, and passes that on to the fleet if there is one. It
+// reports false if the pool has no such server.
+func (p *Pool) Order(address string, kind share.Kind, edit func(*registry.Member)) bool {
 	defer p.lock()()
-	return p.Registry.Update(address, func(m *registry.Member) {
-		if edit(m); p.fleet != nil {
+	return p.update(address, func(m *registry.Member) {
+		edit(m)
+		if p.fleet != nil {
 			p.fleet.Orders.Give(p.orderOf(kind, m))
 		}
 	})
@@ -63,7 +63,8 @@ func (p *Pool) orderOf(kind share.Kind, m *registry.Member) (share.Subject, shar
 	switch {
 	case kind == share.Weight:
 		// As at a lone proxy, the weight ends when the listed one changes, unless that comes from discovery.
-		if order.Value = m.Weight; p.discovery == nil {
+		order.Value = m.Weight
+		if p.discovery == nil {
 			order.Replaces = new(m.ListedWeight)
 		}
 	case m.Draining:
@@ -78,10 +79,10 @@ func (p *Pool) relistOrders(servers []registry.Listing) {
 	if p.fleet == nil {
 		return
 	}
-	members, _ := p.Registry.Watch()
-	before, after := make(share.Listing, len(members)), make(share.Listing, len(servers))
-	for _, m := range members {
-		if before[m.Address] = m.ListedWeight; p.discovery != nil {
+	before, after := share.Listing{}, share.Listing{}
+	for _, m := range p.registry.Members {
+		before[m.Address] = m.ListedWeight
+		if p.discovery != nil {
 			after[m.Address] = m.ListedWeight
 		}
 	}
@@ -104,34 +105,37 @@ func follow(m *registry.Member, kind share.Kind, order share.Order) bool {
 	return true
 }
 
-// obey makes a member that is being listed follow the fleet's orders, so that a server which the
+// obeyOrders makes the members of a new list follow the fleet's orders, so that a server which the
 // fleet has drained gets no request even as it joins.
-func (p *Pool) obey(m *registry.Member) {
+func (p *Pool) obeyOrders() {
 	if p.fleet == nil {
 		return
 	}
-	for _, kind := range [...]share.Kind{share.Drain, share.Weight} {
-		if order, ok := p.fleet.Orders.Get(share.Subject{Kind: kind, Address: m.Address}); ok {
-			follow(m, kind, order)
+	for _, m := range p.registry.Members {
+		for _, kind := range [...]share.Kind{share.Drain, share.Weight} {
+			if order, ok := p.fleet.Orders.Get(share.Subject{Kind: kind, Address: m.Address}); ok {
+				follow(m, kind, order)
+			}
 		}
 	}
 }
 
 func (p *Pool) applyOrders() {
 	p.fleet.Orders.Apply(func(subject share.Subject, order share.Order) (applies bool) {
-		// The only error is that the pool has no such server, and then the order does not apply.
-		_ = p.Registry.Update(subject.Address, func(m *registry.Member) { applies = follow(m, subject.Kind, order) })
+		p.update(subject.Address, func(m *registry.Member) { applies = follow(m, subject.Kind, order) })
 		return applies
 	})
 }
 
 // trackInFleet gives each server its tally of the peers' requests, or none outside a fleet.
-func (p *Pool) trackInFleet(members []registry.Member) {
+func (p *Pool) trackInFleet() {
+	members := p.registry.Members
 	tallies := make([]*share.Tally, len(members))
 	if p.fleet != nil {
 		servers := make([]share.Server, len(members))
 		for i, m := range members {
-			if servers[i] = (share.Server{Address: m.Address, Counts: &m.Counts}); p.options.AutoLimit {
+			servers[i] = share.Server{Address: m.Address, Counts: &m.Counts}
+			if p.options.AutoLimit {
 				servers[i].Finder = m.Server
 			}
 		}

@@ -44,6 +44,7 @@ type Plan struct {
 	// Members has those that take no requests too, in the order in which they were listed.
 	Members   []*Member
 	ByAddress map[string]*Member
+	Relisted  chan struct{} // is closed once a later plan has other members, weights or drains
 }
 
 // Records are what is known of the pool as a whole.

@@ -32,7 +32,7 @@ type Pool struct {
 	Records Records
 
 	mu          sync.Mutex
-	Registry    *registry.Registry
+	registry    *registry.Registry
 	options     Options
 	fleet       *share.Node
 	discovery   *Discovery           // nil unless the last list came from there
@@ -42,12 +42,12 @@ type Pool struct {
 // Init makes an empty pool. now is nil for the system's clock. changed is called after each
 // change, with no lock held, since the change may have freed slots.
 func (p *Pool) Init(now func() time.Time, changed func()) {
-	if p.Records.Clock = (Clock{now, time.Now()}); now != nil {
+	p.Records.Clock = Clock{now, time.Now()}
+	if now != nil {
 		p.Records.origin = now()
 	}
-	p.changed, p.tierRecords = changed, map[int]*tierRecords{}
-	p.Registry = registry.New(p.publish, p.Records.Now)
-	p.plan.Store(new(Plan))
+	p.changed, p.registry, p.tierRecords = changed, registry.New(), map[int]*tierRecords{}
+	p.plan.Store(&Plan{Relisted: make(chan struct{})})
 }
 
 // Plan returns the plan in force.
@@ -72,18 +72,65 @@ type Discovery struct {
 // list that is configured.
 func (p *Pool) Replace(options *Options, servers []registry.Listing, discovery *Discovery) {
 	defer p.lock()()
-	if p.discovery = discovery; options != nil {
+	p.discovery = discovery
+	if options != nil {
 		p.options = *options
 	}
 	p.relistOrders(servers)
-	p.Registry.Replace(servers, discovery != nil, p.obey)
+	p.registry.Replace(servers, discovery != nil, p.Records.Now())
+	p.obeyOrders()
+	p.publish()
+}
+
+// update changes the weight or the drain of a member, or of a server that is expected back. It
+// reports false if there is no such server.
+func (p *Pool) update(address string, edit func(*registry.Member)) bool {
+	m, listed := p.registry.Find(address, p.Records.Now())
+	if m == nil {
+		return false
+	}
+	before := *m
+	edit(m)
+	if m.Draining || m.Weight == 0 {
+		m.Serving = false
+	}
+	if listed && *m != before {
+		p.publish()
+	}
+	return true
+}
+
+// Absent returns a server that has left and is expected back.
+func (p *Pool) Absent(address string) (member registry.Member, ok bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if m, listed := p.registry.Find(address, p.Records.Now()); m != nil && !listed {
+		return *m, true
+	}
+	return member, false
 }
 
 // publish makes a plan of the registry's members, and puts it in force.
-func (p *Pool) publish(listed []registry.Member) {
-	p.trackInFleet(listed)
-	plan := &Plan{Options: p.options, Records: &p.Records, Fleet: p.fleet, Members: make([]*Member, len(listed)), ByAddress: map[string]*Member{}}
-	byRank, serving := p.divide(listed)
+func (p *Pool) publish() {
+	p.trackInFleet()
+	before, plan := p.Plan(), p.newPlan()
+	plan.Relisted = before.Relisted
+	if !slices.EqualFunc(plan.Members, before.Members, (*Member).listedAs) {
+		plan.Relisted = make(chan struct{})
+		defer close(before.Relisted)
+	}
+	p.plan.Store(plan)
+	if !plan.AutoLimit {
+		for _, m := range plan.Members {
+			m.Finder.Store(nil) // Any sooner, and the old plan would have no limit for a moment.
+		}
+	}
+}
+
+func (p *Pool) newPlan() *Plan {
+	plan := &Plan{Options: p.options, Records: &p.Records, Fleet: p.fleet}
+	plan.Members, plan.ByAddress = make([]*Member, len(p.registry.Members)), map[string]*Member{}
+	byRank, serving := p.divide()
 	for _, rank := range slices.Sorted(maps.Keys(byRank)) {
 		tier := p.newTier(rank, byRank[rank])
 		if rank != resting {
@@ -103,15 +150,11 @@ func (p *Pool) publish(listed []registry.Member) {
 	}
 	plan.Plain = plan.Classes == 1 && len(plan.Tiers) == 1 && plan.All.even && !plan.Limited && plan.SlowStart == 0 && plan.Fleet == nil
 	plan.FindWarmest()
-	if p.plan.Store(plan); !plan.AutoLimit {
-		for _, m := range plan.Members {
-			m.Finder.Store(nil) // Any sooner, and the old plan would have no limit for a moment.
-		}
-	}
+	return plan
 }
 
 // divide sorts the members by the rank of their tier, and also returns all that take requests.
-func (p *Pool) divide(listed []registry.Member) (byRank map[int][]Member, serving []Member) {
+func (p *Pool) divide() (byRank map[int][]Member, serving []Member) {
 	byRank, ranks := map[int][]Member{}, map[string]int{}
 	discovery := cmp.Or(p.discovery, &Discovery{Unit: 1})
 	for i, addresses := range append(slices.Clip(discovery.Backups), p.options.Backups) {
@@ -119,8 +162,8 @@ func (p *Pool) divide(listed []registry.Member) (byRank map[int][]Member, servin
 			ranks[address] = i + 1
 		}
 	}
-	for _, l := range listed {
-		m := Member{Server: l.Server, Scale: 1, Position: l.Position, fixedLimit: Unlimited, Rank: ranks[l.Address], Weight: l.Weight, Draining: l.Draining}
+	for position, l := range p.registry.Members {
+		m := Member{Server: l.Server, Scale: 1, Position: position, fixedLimit: Unlimited, Rank: ranks[l.Address], Weight: l.Weight, Draining: l.Draining}
 		if !m.TakesRequests() {
 			byRank[resting] = append(byRank[resting], m)
 			continue
@@ -152,12 +195,13 @@ func (p *Pool) equip(plan *Plan, m *Member) {
 	if plan.AutoLimit && m.Finder.Load() == nil {
 		m.Finder.Store(limit.New(&plan.limits))
 	}
+	listed := p.registry.Members[m.Position]
 	if m.TakesRequests() {
 		m.Latency.Allow(m.Lightness)
 		// The pool's first servers have no warmer ones to spare them.
-		if !m.Serving && len(p.Plan().Members) > 0 {
+		if !listed.Serving && len(p.Plan().Members) > 0 {
 			plan.StartSlowly(m.Server)
 		}
 	}
-	m.Serving = m.TakesRequests()
+	listed.Serving = m.TakesRequests()
 }

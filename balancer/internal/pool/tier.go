@@ -47,6 +47,10 @@ type Member struct {
 // TakesRequests reports whether picks may choose the member.
 func (m *Member) TakesRequests() bool { return m.Weight > 0 && !m.Draining }
 
+func (m *Member) listedAs(other *Member) bool {
+	return m.Server == other.Server && m.Weight == other.Weight && m.Draining == other.Draining
+}
+
 // LimitInForce returns the most requests that the server may hold now, from the whole fleet if there is one.
 func (m *Member) LimitInForce() int {
 	found := m.Limit()

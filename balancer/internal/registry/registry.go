@@ -1,16 +1,12 @@
-// Package registry keeps a pool's membership: its servers, their weights and
-// whether they drain. It is off the hot path. Every transaction publishes an
-// immutable list of members that carries each server's live state over.
+// Package registry keeps a pool's members: its servers, their weights and whether they drain. It
+// also remembers those that have left, since their requests run on and they may come back.
 package registry
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
+	"maps"
 	"slices"
 	"time"
-
-	"github.com/hashicorp/go-memdb"
 
 	"github.com/dwaylb/dway/balancer/internal/server"
 )
@@ -23,12 +19,7 @@ const (
 	// maxDeparted bounds the idle servers that are remembered, since requests can make
 	// up addresses. It is four times the largest pool that the benchmarks have.
 	maxDeparted = 4096
-
-	members, byID = "members", "id" // the table and its index
 )
-
-// ErrUnknown means that no member has the address.
-var ErrUnknown = errors.New("no such server in the pool")
 
 // Listing is a server as its configuration gives it.
 type Listing struct {
@@ -36,137 +27,94 @@ type Listing struct {
 	Weight  int
 }
 
-// Member is one server of the pool.
+// Member is a server that is in the pool, or was lately.
 type Member struct {
 	*server.Server
-	Position     int // in the list that was last given
 	ListedWeight int
 	Weight       int // ListedWeight, unless an operator has changed it
 	Draining     bool
+	// Serving says that it has been taking requests, and so needs no slow start.
+	Serving bool
+	until   time.Duration // when one that has left is no longer expected back, or 0 if it never was
 }
 
-// Registry is safe for concurrent use.
+// Registry is not safe for concurrent use.
 type Registry struct {
-	db       *memdb.MemDB
-	publish  func([]Member)
-	now      func() time.Duration
-	departed departures // guarded by the write transaction
+	Members          []*Member // in their listed order
+	listed, departed map[string]*Member
 }
 
-// New returns an empty registry. publish receives the members, in their listed
-// order, within each transaction, so calls to it never overlap or change places.
-// now must be above 0.
-func New(publish func([]Member), now func() time.Duration) *Registry {
-	db, err := memdb.NewMemDB(&memdb.DBSchema{Tables: map[string]*memdb.TableSchema{
-		members: {Name: members, Indexes: map[string]*memdb.IndexSchema{
-			byID: {Name: byID, Unique: true, Indexer: &memdb.StringFieldIndex{Field: "Address"}},
-		}},
-	}})
-	must(err)
-	return &Registry{db: db, publish: publish, now: now, departed: departures{}}
-}
+// New returns an empty registry.
+func New() *Registry { return &Registry{departed: map[string]*Member{}} }
 
-// Replace makes the listed servers the members. Their addresses must be distinct and not empty.
-// amend has the last word on each member's Weight and Draining.
+// Replace makes the listed servers the members. Their addresses must be distinct.
 //
 // A server that stays goes on draining, and keeps an operator's weight unless its listed weight has
 // changed. One that leaves loses both. A discovered list may be incomplete, and its weights may vary
 // with the other servers in it. So there an operator's weight always stays, and a server that leaves
 // is remembered whole for the length of an [Absence].
-func (r *Registry) Replace(listings []Listing, discovered bool, amend func(*Member)) {
-	txn := r.db.Txn(true)
-	defer txn.Abort()
-	now, until := r.now(), time.Duration(0)
-	if discovered {
-		until = now + Absence
-	}
-	old, _ := list(txn)
-	leaving := make(map[string]Member, len(old))
-	for _, member := range old {
-		leaving[member.Address] = member
-	}
-	for position, listing := range listings {
-		before, stays := leaving[listing.Address]
-		delete(leaving, listing.Address)
-		member := before
-		if !stays {
-			member = r.departed.recall(listing.Address, now)
+func (r *Registry) Replace(listings []Listing, discovered bool, now time.Duration) {
+	members, listed := make([]*Member, len(listings)), make(map[string]*Member, len(listings))
+	for i, listing := range listings {
+		m := r.recall(listing.Address, now)
+		if m.Weight == m.ListedWeight || !discovered && m.ListedWeight != listing.Weight {
+			m.Weight = listing.Weight
 		}
-		if member.Weight == member.ListedWeight || !discovered && member.ListedWeight != listing.Weight {
-			member.Weight = listing.Weight
+		m.ListedWeight, m.until = listing.Weight, 0
+		members[i], listed[m.Address] = m, m
+		delete(r.listed, m.Address)
+		delete(r.departed, m.Address)
+	}
+	// The servers that leave now are kept even if they are idle, as picks under way may yet take them.
+	r.forget(now)
+	for address, leaving := range r.listed {
+		if discovered {
+			leaving.until = now + Absence
 		}
-		member.ListedWeight, member.Position = listing.Weight, position
-		if amend(&member); !stays || member != before {
-			must(txn.Insert(members, new(member)))
+		r.departed[address] = leaving
+	}
+	r.Members, r.listed = members, listed
+}
+
+// Find returns a member, or a server that is expected back, or else nil.
+func (r *Registry) Find(address string, now time.Duration) (m *Member, listed bool) {
+	if gone := r.departed[address]; gone != nil && now < gone.until {
+		return gone, false
+	}
+	m, listed = r.listed[address]
+	return m, listed
+}
+
+// recall returns a server that is being listed, with what is known of it. One that was not
+// expected back keeps its counts, if they are still there, but nothing that an operator has set.
+func (r *Registry) recall(address string, now time.Duration) *Member {
+	if m, _ := r.Find(address, now); m != nil {
+		return m
+	}
+	if gone := r.departed[address]; gone != nil && (gone.until == 0 || gone.Busy()) {
+		return &Member{Server: gone.Server}
+	}
+	return &Member{Server: &server.Server{Address: address}}
+}
+
+// forget drops the idle servers that are not expected back. If too many remain, it drops
+// a quarter more, the longest gone first, but last of all those that an operator has changed.
+func (r *Registry) forget(now time.Duration) {
+	maps.DeleteFunc(r.departed, func(_ string, gone *Member) bool { return now >= gone.until && !gone.Busy() })
+	if len(r.departed) <= maxDeparted {
+		return
+	}
+	changed := func(gone *Member) int {
+		if gone.Draining || gone.Weight != gone.ListedWeight {
+			return 1
 		}
+		return 0
 	}
-	r.departed.forget(now)
-	for address, member := range leaving {
-		must(txn.Delete(members, &member))
-		// Even an idle one is kept until the next change: picks land on it until this one is published.
-		r.departed[address] = &departure{member, until}
-	}
-	r.commit(txn)
-}
-
-// Update changes the Weight or Draining of a member, or of a server that is expected back.
-func (r *Registry) Update(address string, change func(*Member)) error {
-	txn := r.db.Txn(true)
-	defer txn.Abort()
-	if absent := r.departed.expected(address, r.now()); absent != nil {
-		// It is in no plan, so only here can it be seen to stop taking requests.
-		if change(absent); absent.Draining || absent.Weight == 0 {
-			absent.Serving = false
+	for _, gone := range slices.SortedFunc(maps.Values(r.departed), func(a, b *Member) int {
+		return cmp.Or(cmp.Compare(changed(a), changed(b)), cmp.Compare(a.until, b.until))
+	}) {
+		if len(r.departed) > maxDeparted*3/4 && !gone.Busy() {
+			delete(r.departed, gone.Address)
 		}
-		return nil
-	}
-	row, err := txn.First(members, byID, address)
-	if must(err); row == nil {
-		return fmt.Errorf("%q: %w", address, ErrUnknown)
-	}
-	member := *row.(*Member)
-	if change(&member); member != *row.(*Member) {
-		must(txn.Insert(members, &member))
-		r.commit(txn)
-	}
-	return nil
-}
-
-// Absent returns a server that has left and is expected back.
-func (r *Registry) Absent(address string) (member Member, ok bool) {
-	txn := r.db.Txn(true)
-	defer txn.Abort()
-	if absent := r.departed.expected(address, r.now()); absent != nil {
-		return *absent, true
-	}
-	return member, false
-}
-
-// Watch returns the members, and a channel that closes when they next change.
-func (r *Registry) Watch() ([]Member, <-chan struct{}) {
-	return list(r.db.Txn(false))
-}
-
-func (r *Registry) commit(txn *memdb.Txn) {
-	current, _ := list(txn)
-	r.publish(current)
-	txn.Commit()
-}
-
-func list(txn *memdb.Txn) ([]Member, <-chan struct{}) {
-	rows, err := txn.Get(members, byID)
-	must(err)
-	var found []Member
-	for row := rows.Next(); row != nil; row = rows.Next() {
-		found = append(found, *row.(*Member))
-	}
-	slices.SortFunc(found, func(a, b Member) int { return cmp.Compare(a.Position, b.Position) })
-	return found, rows.WatchCh()
-}
-
-// must panics on errors that only a row or query at odds with the schema can cause.
-func must(err error) {
-	if err != nil {
-		panic(fmt.Errorf("registry: %w", err))
 	}
 }

@@ -16,8 +16,8 @@ import (
 	"github.com/dwaylb/dway/staleness"
 )
 
-// Server is safe for concurrent use, apart from Serving. Every pick reads the fields up to the start
-// of Counts, so they stand together, in as few cache lines as can be.
+// Server is safe for concurrent use. Every pick reads the fields up to the start of Counts, so they
+// stand together, in as few cache lines as can be.
 type Server struct {
 	Address  string
 	Ramp     ramp.Ramp
@@ -36,10 +36,6 @@ type Server struct {
 	Pace     pace.Pace
 	Progress atomic.Int64 // when a request last ended, or the limit was last loosened
 	Streams  atomic.Int64 // requests whose answers have begun and not ended
-
-	// Serving is false until the server takes requests, and again once it has stopped, so that
-	// it then starts slowly. The pool's lock guards it.
-	Serving bool
 }
 
 // Busy reports whether the server holds any of our requests.
