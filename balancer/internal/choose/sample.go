@@ -40,7 +40,7 @@ func (s *Search) TurnIn(tier *pool.Tier) *pool.Member {
 // byLoad returns the cheapest of d servers that have no obstacle, or nil if all have one.
 func (s *Search) byLoad() *pool.Member {
 	var c Candidate
-	members, lowest, floor := s.tier.Members, math.Inf(1), 0.0
+	members, lowest := s.tier.Members, math.Inf(1)
 	// Most servers of a large sample lose on their depth alone, and need no closer look. One that has
 	// an obstacle then uses up a choice, so this is not for small samples, nor where obstacles are common.
 	skims := s.choices > 2 && s.choices >= min(autoChoices, len(members)) && !s.byClass && !s.plan.Limited && len(s.Tried) == 0
@@ -48,7 +48,7 @@ func (s *Search) byLoad() *pool.Member {
 	winner := s.tier.Sampler.Pick(uint64(s.dice), s.choices, s.plan.Fuzz, func(i int) (picker.Load, bool) {
 		if skims && s.leader != nil {
 			if least := s.leastCost(i, lowest); least >= lowest {
-				return picker.Load{First: least - floor}, true
+				return picker.Load{First: least}, true
 			}
 		} else if s.met.has(Full) && members[i].Full() {
 			return picker.Load{}, false // One more full server tells nothing new.
@@ -60,14 +60,7 @@ func (s *Search) byLoad() *pool.Member {
 			return picker.Load{}, false
 		}
 		cost := s.cost(&c, c.Member != s.leader)
-		// The picker stops at a load of 0, so costs are counted from the least that any can be.
-		if math.IsInf(lowest, 1) && cost.First > 0 && skims && s.choices == len(members) && !s.byReports {
-			floor = leastDepth(s.tier)
-		}
-		if cost.First < lowest {
-			lowest = cost.First
-		}
-		cost.First -= floor
+		lowest = min(lowest, cost.First)
 		return cost, true
 	})
 	if winner == picker.None {
@@ -90,19 +83,6 @@ func (s *Search) offerLead(c *Candidate) {
 			s.Group = s.plan.Latency.Assign(s.dice.chance(groupDie))
 		}
 	}
-}
-
-// leastDepth returns the fewest of our requests that any server holds, as scaled by weight.
-// Reading the servers in order is several times cheaper than reading them in a shuffle.
-func leastDepth(tier *pool.Tier) float64 {
-	least := math.Inf(1)
-	for i := range tier.Members {
-		m := &tier.Members[i]
-		if depth := float64(m.Counts.Total.InFlight()) * m.Scale; depth < least {
-			least = depth
-		}
-	}
-	return least
 }
 
 // fastestIdle returns the idle server that has answered us soonest, among the sample's winner and

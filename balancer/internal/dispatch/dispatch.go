@@ -40,11 +40,18 @@ func (systemRandom) Uint64() uint64 { return rand.Uint64() }
 // Pick fills in a zero lease without waiting, or fails as a search does.
 func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
 	plan, draw := d.Pool.Plan(), d.random.Uint64()
-	if m, group := choose.Quick(plan, draw, r); m != nil && d.take(plan, m, 0, lease) {
+	if plan.Plain {
+		var now time.Duration
 		if plan.Timed {
-			lease.StartTimer(plan.Now(), group, 0)
+			now = plan.Now()
 		}
-		return nil
+		if m, group := choose.Quick(plan, draw, r, now); m != nil && d.take(plan, m, 0, lease) {
+			lease.Site = r.Site
+			if plan.Timed {
+				lease.StartTimer(now, group, 0)
+			}
+			return nil
+		}
 	}
 	d.ReleaseLingering()
 	err := d.claim(draw, r, lease)

@@ -148,7 +148,8 @@ func (p *Pool) newPlan() *Plan {
 	} else if len(plan.Tiers) > 1 {
 		plan.All = p.newTier(plan.Tiers[0].Members[0].Rank, serving)
 	}
-	plan.Plain = plan.Classes == 1 && len(plan.Tiers) == 1 && plan.All.even && !plan.Limited && plan.SlowStart == 0 && plan.Fleet == nil
+	plan.Plain = len(plan.Tiers) == 1 && plan.All.even && plan.Fleet == nil &&
+		plan.Classes == 1 && plan.Fuzz == 0 && !plan.Limited && plan.SlowStart == 0
 	plan.FindWarmest()
 	return plan
 }

@@ -48,19 +48,20 @@ func (h *Handler) roundTrip(req *http.Request) (*http.Response, error) {
 // dispatch sends a request under its lease, or answers it if the queue has refused it.
 func (h *Handler) dispatch(req *http.Request) (*http.Response, error) {
 	ctx := req.Context()
+	s, selected := caddyhttp.GetVar(ctx, selectionVar).(*selection)
+	selected = selected && s.handler == h
+	if selected && s.pending != nil {
+		next := s.pending
+		s.pending = nil
+		return s.send(next, req)
+	}
 	info, _ := reverseproxy.GetDialInfo(ctx)
-	if s, ok := caddyhttp.GetVar(ctx, selectionVar).(*selection); ok && s.handler == h {
-		if next := s.pending; next != nil {
-			s.pending = nil
-			return s.send(next, req)
+	if selected && info.Upstream != nil && info.Upstream.Dial == refusedDial {
+		res, err := s.refusal.answer(req)
+		if err == nil && h.hidesRefusals {
+			s.refusal.hide(res)
 		}
-		if info.Upstream != nil && info.Upstream.Dial == refusedDial {
-			res, err := s.refusal.answer(req)
-			if err == nil && h.hidesRefusals {
-				s.refusal.hide(res)
-			}
-			return res, err
-		}
+		return res, err
 	}
 	// A cookie or header policy has chosen without its fallback. The request counts all the same.
 	if info.Upstream != nil && !isHealthCheck(req) {
