@@ -46,9 +46,8 @@ func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 		if s.byReports {
 			next = max(next-slownessDoubt, 0)
 		}
-		// Warmth counts too, or keys would crowd a cold server.
 		failing := health.Factor(c.Health.Penalty)
-		each, next = each*failing/c.Warmth, (next+1)*failing-1
+		each, next = each*failing, (next+1)*failing-1
 		rivals, total = rivals*each+next, total*each+next
 	}
 	cost := picker.Load{First: total}

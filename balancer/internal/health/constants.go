@@ -33,9 +33,9 @@ const (
 	// wellBelow is the error rate up to which peers count as well.
 	wellBelow = 0.05
 
-	// An episode ends once the errors that its rate foretells have stayed away: 4 for a
-	// young episode, which chance does 2% of the time, and 8 for one that is well founded.
-	missingErrors, mostMissingErrors = 3, 8
+	// An episode ends once this many errors that its rate foretells have stayed away, which chance
+	// does once in 400 times.
+	missingErrors = 6
 	// An episode's counts are halved at these sizes, so that old outcomes fade.
 	mostOwn, mostPeers = 1 << 10, 1 << 16
 )

@@ -55,15 +55,15 @@ func (q *inquiry) extendEpisode(l *ledger, bad bool) {
 			q.episode.all++
 			q.goodRun++
 			// The 8 keeps a single error from passing for a high rate.
-			if q.goodRun*q.episode.bad > min(missingErrors+q.episode.bad, mostMissingErrors)*(q.episode.all-min(q.goodRun, q.episode.all)+8) {
+			if q.goodRun*q.episode.bad > missingErrors*(q.episode.all-min(q.goodRun, q.episode.all)+8) {
 				q.episode = tally{}
 			}
 		}
 		return
 	}
-	steady, clean := q.peersInEpisode(l)
-	if q.episode.all == 0 || q.episode.rate() <= min(steady.rate(), clean.rate()) {
-		q.episode, steady, clean = tally{}, tally{}, tally{}
+	var steady, clean tally
+	if q.episode.all > 0 {
+		steady, clean = q.peersInEpisode(l)
 	}
 	for q.episode.all > mostOwn {
 		q.episode, steady, clean = q.episode.half(), steady.half(), clean.half()

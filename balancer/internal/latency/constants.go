@@ -48,8 +48,8 @@ const (
 	clip, leastSamples = significant, 3
 	// mostWeight keeps a long history from hiding a change.
 	mostWeight = 32
-	// longestFinding, on the model's clock, has a slow server tried again within about 10 s.
-	longestFinding = 2
+	// findingLasts, on the model's clock, has a slow server tried again after about 5 s.
+	findingLasts = 1
 
 	// A wait is far beyond the usual at 4 deviations, which 1 in 200,000 exponential times
 	// reach. It is also at least 4 mean latencies and 10 ms, for pools that hardly vary.

@@ -81,11 +81,7 @@ func (e *ending) teachCapacity() (lingers time.Duration) {
 		return 0
 	}
 	e.plan.Patience[e.Class].Add(time.Duration(e.Queued), left)
-	// A request that was given up at once would only repeat the guess at its length, which is
-	// far off where a few requests are very long.
-	if lingers == 0 || took > lingers {
-		s.Pace.Add(took + lingers)
-	}
+	s.Pace.Add(took + lingers)
 	return lingers
 }
 

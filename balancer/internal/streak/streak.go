@@ -6,6 +6,7 @@
 package streak
 
 import (
+	"math"
 	"sync/atomic"
 	"time"
 )
@@ -13,9 +14,9 @@ import (
 const (
 	// LongestWait bounds the time between probes, so that whatever has healed is soon back.
 	LongestWait = 5 * time.Second
-	// The first probe comes after 8 turns, so that a false alarm costs little. Each later
-	// one comes after 16 times as many, so that a true one does too.
-	firstTurns, growthBits, mostGrowths = 8, 4, 4
+	// probeTurns is the least number of turns between probes. The first probe waits for nothing else,
+	// so that a false alarm costs little.
+	probeTurns = 8
 	// keptKeys is how many keys may keep failing at one server before their errors count
 	// against it in full.
 	keptKeys = 8
@@ -24,7 +25,8 @@ const (
 // Streak is a run of errors. The zero Streak has none. It is safe for concurrent use.
 type Streak struct {
 	Probes
-	errors, probed atomic.Int64
+	errors atomic.Int64
+	probed atomic.Bool
 }
 
 // Errors returns the length of the run.
@@ -40,21 +42,24 @@ func (s *Streak) Fail(now time.Duration) {
 func (s *Streak) End() {
 	if s.errors.Load() != 0 { // Reading is cheaper than writing, and most requests end no run.
 		s.errors.Store(0)
-		s.probed.Store(0)
+		s.probed.Store(false)
 	}
 }
 
 // ProbeDue reports whether the next request should be sent in spite of the errors.
 func (s *Streak) ProbeDue(now time.Duration) bool {
-	return s.Due(now, firstTurns<<(growthBits*min(s.probed.Load(), mostGrowths)), firstTurns)
+	if s.Probed() {
+		return s.Due(now, math.MaxInt64, probeTurns)
+	}
+	return s.Due(now, probeTurns, probeTurns)
 }
 
 // Probed reports whether there has been a probe during the run.
-func (s *Streak) Probed() bool { return s.probed.Load() != 0 }
+func (s *Streak) Probed() bool { return s.probed.Load() }
 
 // Probe notes a request that was sent in spite of the errors.
 func (s *Streak) Probe(now time.Duration) {
-	s.probed.Add(1)
+	s.probed.Store(true)
 	s.Restart(now)
 }
 
