@@ -51,10 +51,7 @@ const (
 	// findingLasts, on the model's clock, has a slow server tried again after about 5 s.
 	findingLasts = 1
 
-	// A wait is far beyond the usual at 4 deviations, which 1 in 200,000 exponential times
-	// reach. It is also at least 4 mean latencies and 10 ms, for pools that hardly vary.
-	farDeviations, farLatencies, farAtLeast = 4, 4, float64(10 * time.Millisecond)
-	// A server that has been silent that long counts as up to 8 times slower. That ends
+	// A server that has been silent for an excessive time counts as up to 8 times slower. That ends
 	// after 100 such waits, since it may just hold requests that are meant to wait.
 	mostForSilence, longestSilence = 8, 100
 	// Where more requests than this share are never answered, silence says more of them than of a server.

@@ -18,6 +18,8 @@ import (
 	"math"
 	"sync/atomic"
 	"time"
+
+	"github.com/dwaylb/dway/balancer/internal/pace"
 )
 
 // Model is what is known of a pool's speed. The zero Model is ready to use, and is safe
@@ -25,14 +27,15 @@ import (
 // learned from is dropped.
 type Model struct {
 	// Picks read these.
-	trust      atomicFloat
-	parallel   atomicFloat
-	patience   atomic.Int64 // with a silent server; 0 while silence is no evidence
-	usual, far atomic.Int64
-	clock      atomic.Uint64
+	trust    atomicFloat
+	parallel atomicFloat
+	patience atomic.Int64 // with a silent server; 0 while silence is no evidence
+	clock    atomic.Uint64
 
 	_        [64]byte // keeps the writes below out of the cache line that picks read
 	learning atomic.Bool
+	// Waits is how long servers take to begin their answers. The caller adds to it.
+	Waits pace.Pace
 	pool
 }
 
@@ -150,11 +153,9 @@ func (m *Model) refresh() {
 	m.clock.Store(uint64(m.age * ticksPerMemory))
 	m.trust.set(m.share() * m.concurrency())
 	m.parallel.set(max(1-m.slope/queuedSlope, 0))
-	m.usual.Store(int64(m.mean))
-	far := int64(m.farBeyondUsual())
-	m.far.Store(far)
 	if m.lost > oftenLost {
-		far = 0
+		m.patience.Store(0)
+	} else {
+		m.patience.Store(int64(m.Waits.Excessive()))
 	}
-	m.patience.Store(far)
 }

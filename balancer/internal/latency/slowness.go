@@ -85,14 +85,3 @@ func (m *Model) Due(now time.Duration) time.Duration {
 	}
 	return 0
 }
-
-// Waits returns the usual wait for an answer, and one that is far beyond what the pool's
-// servers take. Both are 0 before the first answer.
-func (m *Model) Waits() (usual, far time.Duration) {
-	return time.Duration(m.usual.Load()), time.Duration(m.far.Load())
-}
-
-func (m *Model) farBeyondUsual() float64 {
-	far := math.Exp(m.level + m.slope*m.depth + farDeviations*m.deviation)
-	return min(max(far, farLatencies*m.mean, farAtLeast), math.MaxInt64/2)
-}

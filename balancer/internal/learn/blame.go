@@ -26,10 +26,7 @@ func (e *ending) result() (health.Result, bool) {
 	case Declined:
 		return health.Doubtful, true
 	case Unanswered:
-		usual, far := e.plan.Latency.Waits()
-		if e.Slot != 0 {
-			usual, far = e.plan.KeyedWaits.Mean(), e.plan.KeyedWaits.Excessive()
-		}
+		usual, far := e.plan.Latency.Waits.Mean(), e.plan.Latency.Waits.Excessive()
 		if timed && usual > 0 && e.timer > far {
 			return health.Faulty, true
 		}

@@ -37,8 +37,8 @@ func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 	}
 	// Errors tend to come at once, and a wait that a client has cut short is no latency.
 	if t.timing == stopped && (outcome == Success || outcome == Abandoned) {
-		if t.Slot != 0 {
-			plan.KeyedWaits.Add(t.timer)
+		plan.Latency.Waits.Add(t.timer)
+		if t.Slot != 0 { // Its wait hangs on a cache, and says nothing of the server's speed.
 			t.Server.Latency.Show(t.timer)
 		} else {
 			plan.Latency.Observe(&t.Server.Latency, &latency.Sample{Latency: t.timer, Depth: int(t.depth), Own: int(t.own), Group: t.group, Servers: len(tier.Members), At: e.at})

@@ -50,13 +50,11 @@ type Plan struct {
 // Records are what is known of the pool as a whole.
 type Records struct {
 	Clock
-	Latency latency.Model
-	Judges  server.BySite[health.Judge]
-	// Pace is how long requests take, under a limit. KeyedWaits is how long those with a key wait for
-	// their answers. That hangs on a cache, so it says nothing of a server's speed.
-	Pace, KeyedWaits pace.Pace
-	Patience         [priority.MaxClasses]patience.Record
-	limits           limit.Peers
+	Latency  latency.Model
+	Judges   server.BySite[health.Judge]
+	Pace     pace.Pace // how long requests hold their slots, under a limit
+	Patience [priority.MaxClasses]patience.Record
+	limits   limit.Peers
 }
 
 // Class returns the nearest class that exists, as their number can fall while a request waits.
