@@ -9,7 +9,6 @@
 package balancer
 
 import (
-	"cmp"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -41,8 +40,11 @@ func New(config Config, servers []Server) (*Balancer, error) {
 // nothing. Leases, waiters and what has been learned all carry over. The clock
 // and the random source stay those given to [New].
 func (b *Balancer) Configure(config Config, servers []Server) error {
+	if err := config.Validate(); err != nil {
+		return err
+	}
 	list, err := listings(servers)
-	if err = cmp.Or(config.Validate(), err); err != nil {
+	if err != nil {
 		return err
 	}
 	config = config.withDefaults()

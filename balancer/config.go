@@ -112,8 +112,8 @@ func (c Config) Limited() bool { return c.MaxInFlight > 0 || c.AutoLimit }
 
 func (c Config) options() *pool.Options {
 	return &pool.Options{
-		Choices: c.Choices, Fuzz: c.Fuzz, Classes: c.Classes, Strategy: c.Strategy, View: c.View, Timed: c.learnsLatency(),
-		MaxInFlight: c.MaxInFlight, AutoLimit: c.AutoLimit, Limited: c.Limited(), QueueLength: c.QueueLength, QueueTimeout: c.QueueTimeout,
-		SlowStart: c.SlowStart, Backups: c.Backups, Overflow: c.Overflow,
+		Choices: c.Choices, Fuzz: c.Fuzz, Classes: c.Classes, Strategy: c.Strategy, View: c.View,
+		MaxInFlight: c.MaxInFlight, AutoLimit: c.AutoLimit, QueueLength: c.QueueLength, QueueTimeout: c.QueueTimeout,
+		SlowStart: c.SlowStart, Backups: c.Backups, Overflow: c.Overflow, Timed: c.learnsLatency(), Limited: c.Limited(),
 	}
 }

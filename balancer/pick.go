@@ -46,11 +46,12 @@ func (b *Balancer) Acquire(ctx context.Context, r Request) (Lease, error) {
 // Enqueue puts a request that found the pool busy in its queue, without blocking,
 // for callers that run on events. done is called once, with a lease, with
 // [priority.ErrShed] or with an early [priority.ErrTimeout], unless expire is called
-// first and returns true. It may be
-// called before Enqueue returns, and must neither block nor use the balancer or
-// end the lease. The caller keeps the queue's timeout, and calls [Balancer.Wake].
+// first and returns true. It may be called before Enqueue returns, and must neither
+// block nor use the balancer or end the lease. The caller keeps the queue's timeout,
+// and calls [Balancer.Wake].
 func (b *Balancer) Enqueue(r Request, done func(Lease, error)) (expire func() bool) {
-	leave := b.core.Enqueue(*r.translate(new(choose.Request)), r.Deadline, false, func(l dispatch.Lease, err error) { done(Lease{l}, err) })
+	translated := func(l dispatch.Lease, err error) { done(Lease{l}, err) }
+	leave := b.core.Enqueue(*r.translate(new(choose.Request)), r.Deadline, false, translated)
 	return func() bool { return leave(priority.ErrTimeout) }
 }
 

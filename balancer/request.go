@@ -35,7 +35,8 @@ type Request struct {
 
 // translate fills in a zero request. Returning one would copy it, which is slow just after it was written.
 func (r *Request) translate(to *choose.Request) *choose.Request {
-	to.Host, to.Tried, to.Class, to.Site, to.Slot = r.Host, r.Tried, r.Class, siteOf(r.Site), affinity.SlotOf(uint32(r.Key))
+	to.Host, to.Tried, to.Class = r.Host, r.Tried, r.Class
+	to.Site, to.Slot = siteOf(r.Site), affinity.SlotOf(uint32(r.Key))
 	return to
 }
 

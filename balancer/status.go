@@ -79,26 +79,33 @@ type AffinityStatus struct {
 	First, Other uint64
 }
 
-var fallbackNames = [...]string{choose.Warming: "warming", choose.Doubted: "failing", choose.Failing: "failing", choose.Tried: "tried", choose.Unavailable: "no_server"}
+var fallbackNames = [...]string{
+	choose.Warming: "warming", choose.Doubted: "failing", choose.Failing: "failing", choose.Tried: "tried", choose.Unavailable: "no_server",
+}
 
 // Status returns the state of the pool.
 func (b *Balancer) Status() Status {
 	b.core.ReleaseLingering()
 	plan := b.core.Pool.Plan()
 	status := Status{
-		Servers: make([]ServerStatus, len(plan.Members)), Classes: make([]ClassStatus, plan.Classes), Fallbacks: map[string]uint64{},
-		Affinity: AffinityStatus{First: b.core.KeyFirst.Load(), Other: b.core.KeyOther.Load()},
-		Fleet:    fleetStatus(plan.Fleet), // before the counts, so that they are no older than its Agreed
+		Servers: make([]ServerStatus, len(plan.Members)), Classes: make([]ClassStatus, plan.Classes),
+		Fallbacks: map[string]uint64{},
+		Affinity:  AffinityStatus{First: b.core.KeyFirst.Load(), Other: b.core.KeyOther.Load()},
+		Fleet:     fleetStatus(plan.Fleet), // before the counts, so that they are no older than its Agreed
 	}
 	for o := choose.Warming; o <= choose.Unavailable; o++ {
 		status.Fallbacks[fallbackNames[o]] += b.core.Fallbacks[o].Load()
 	}
 	for class := range status.Classes {
 		var s choose.Search
-		if s.Init(plan, 0, &choose.Request{Class: priority.Class(class)}); s.UsesScores() {
+		s.Init(plan, 0, &choose.Request{Class: priority.Class(class)})
+		if s.UsesScores() {
 			status.Preference = plan.Latency.Trust()
 		}
-		status.Classes[class] = ClassStatus{Choices: min(s.Choices(), len(plan.All.Members)), Shed: b.core.Shed[class].Load(), TimedOut: b.core.TimedOut[class].Load()}
+		status.Classes[class] = ClassStatus{
+			Choices: min(s.Choices(), len(plan.All.Members)),
+			Shed:    b.core.Shed[class].Load(), TimedOut: b.core.TimedOut[class].Load(),
+		}
 	}
 	for class, queue := range b.core.Queues() {
 		status.Classes[plan.Class(priority.Class(class))].Waiting += int(queue.Waiting)
@@ -123,17 +130,19 @@ func serverStatus(plan *pool.Plan, m *pool.Member, now time.Duration) ServerStat
 		status.Limit = limit
 	}
 	if tally := m.Peers.Load(); tally != nil {
-		if status.PeersInFlight = tally.InFlight(); status.Limit > 0 {
+		status.PeersInFlight = tally.InFlight()
+		if status.Limit > 0 {
 			status.Limit = tally.Allowed(status.Limit)
 		}
 	}
-	_, others := peers.Load(plan, m, 0, now)
-	if status.Load = serverLoad(&m.Counts.Total, others); plan.Classes == 1 {
+	_, others := peers.Load(plan, m, 0, plan.Now)
+	status.Load = serverLoad(&m.Counts.Total, others)
+	if plan.Classes == 1 {
 		status.ByClass = []ServerLoad{status.Load}
 		return status
 	}
 	for class := range priority.Class(plan.Classes) {
-		others, _ := peers.Load(plan, m, class, now)
+		others, _ := peers.Load(plan, m, class, plan.Now)
 		status.ByClass = append(status.ByClass, serverLoad(&m.Counts.ByClass[class], others))
 	}
 	return status

@@ -10,7 +10,7 @@ func within(cost, bar picker.Load) bool { return cost.First <= bar.First && cost
 
 // tolerance returns what the bars are multiplied by for this key, and what is added to them. A key
 // that keeps its server busy gets neither, as it is soon cached wherever it goes and the server's
-// other keys are not. Without that, 5 keys on 40 servers had up to 21 times the mean latency.
+// other keys are not. Without that, one key with 30% of the requests gave 1.7 times the mean latency.
 func (s keyed) tolerance() (loyalty, margin float64) {
 	if s.First.Hot.Hot(s.Slot) {
 		return 1, s.plan.Fuzz
@@ -40,7 +40,8 @@ func (s keyed) bar(except int) picker.Load {
 type depths struct{ count, sum, least float64 }
 
 func (d *depths) add(depth float64) {
-	if depth = max(depth, 0); d.count == 0 || depth < d.least {
+	depth = max(depth, 0)
+	if d.count == 0 || depth < d.least {
 		d.least = depth
 	}
 	d.count, d.sum = d.count+1, d.sum+depth

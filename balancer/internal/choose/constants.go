@@ -17,11 +17,11 @@ const (
 	// its speed. A lighter one has its weight for another reason, such as a trial of a new release.
 	canary = 2
 	// scoreDepth is the depth that one unit of a latency score stands for beside reports. Where polls
-	// are rare, scores are what parts the proxies: without them the mean was up to 1.5 times as high.
+	// are rare, scores are what parts the proxies: without them the mean was a quarter higher.
 	scoreDepth = 1.5
 	// slownessDoubt is taken off a slow server's cost where depths come from reports. All proxies
 	// find the same servers slow, and if that settled every close call they would crowd the quick
-	// ones. That cost 9% on unequal servers at load 0.95.
+	// ones. That cost 12% on unequal servers at load 0.95.
 	slownessDoubt = 0.25
 
 	// outAfter is the number of errors in a row, with one at each of its servers, that put a tier out.
@@ -42,11 +42,11 @@ const (
 	// The first bar is a multiple of their mean depth, which chance hardly moves.
 	overMean = 1.5
 	// The second follows their least depth. It brings in the idle servers when a few keys overload
-	// the rest: with 5 keys on 8 servers, the mean latency was up to 9 times as high without it.
+	// the rest: with 5 keys on 8 servers, the mean latency was 8 times as high without it.
 	overLeast, leastMargin = 2.5, 13
 	// Each key multiplies both by a number of its own, from 1 up to mostLoyalty. The same few keys
 	// then leave a busy server each time, and their next server keeps them cached. With one bar for
-	// all keys, a pool that had lost 1 of its 8 servers served a quarter fewer requests.
+	// all keys, a pool that had lost 1 of its 8 servers served a sixth fewer requests.
 	mostLoyalty = 2.5
 	// keyMargin is added to both bars, so that a light load never costs a miss.
 	keyMargin = 3

@@ -28,9 +28,10 @@ func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 	if s.byReports {
 		inClasses, reported := s.reported(c.Member, c.index)
 		// Reports count the host's other requests too, so the two are not added.
-		if others = max(others, reported); s.plan.Strategy != priority.Independent {
+		others = max(others, reported)
+		if s.plan.Strategy != priority.Independent {
 			// The total decides only on a tie, and estimates tie only if they are rounded. Without this,
-			// 16 proxies with 3 classes had 18% more mean latency.
+			// 16 proxies with 3 classes had 11% more mean latency.
 			inClasses = math.Floor(inClasses + 0.5)
 		}
 		rivals += inClasses
@@ -40,7 +41,7 @@ func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 		surcharge := surchargeRate * (c.Scale - c.Scale/c.Lightness)
 		rivals, total = rivals+surcharge, total+surcharge
 	}
-	if c.Hindered {
+	if c.Slowness > 1 || c.Health.Penalty > 0 {
 		// A slow or failing server is so for this request too, and not only for those ahead of it.
 		each, next := s.plan.Latency.Costs(c.Slowness)
 		if s.byReports {
@@ -77,7 +78,7 @@ func (s *Search) leastCost(index int, enough float64) float64 {
 // proxies are seen to herd, as they do on gauges that servers refresh seldom.
 func (s *Search) lead(m *pool.Member) {
 	s.leader = m
-	s.byReports = s.reports.Fresh && !s.reports.Silent(&m.Reported) && s.dice.chance(len(s.tier.Members)) >= s.reports.Caution()
+	s.byReports = s.reports.Fresh && !s.reports.Silent(&m.Reported) && s.dice.chance(cautionDie) >= s.reports.Caution()
 }
 
 // reported returns others' load on a server by its reports, in the rival classes and in all.
@@ -85,23 +86,11 @@ func (s *Search) reported(m *pool.Member, index int) (inClasses, total float64) 
 	inClasses, total, noise := s.reports.Others(&m.Reported)
 	// Noise parts proxies that have polled the same depths, and so lowers the mean latency by up to 10%.
 	if noise != 0 {
-		total = max(total+noise*s.dice.bell(index), 0)
+		total = max(total+noise*s.dice.bell(noiseDice+index), 0)
 	}
 	if s.Group == latency.ByScore {
 		// Estimates seldom tie, so the score is added to them. It is under 1, and settles only near-ties.
 		total += min(max(0.5+scoreDepth*m.Latency.Score(), 0.01), 0.99)
 	}
 	return inClasses, total
-}
-
-// Others returns the requests that other proxies are taken to have on a server.
-func (s *Search) Others(m *pool.Member) (total float64) {
-	if s.plan.Fleet != nil {
-		_, total = peers.Shared(s.plan, m, 0, 0)
-	}
-	if s.reports.Fresh {
-		_, reported, _ := s.reports.Others(&m.Reported)
-		total += reported / m.Scale
-	}
-	return total
 }

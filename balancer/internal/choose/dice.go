@@ -6,11 +6,11 @@ import "math/bits"
 // asking twice, or in another order, gives the same answers.
 type dice uint64
 
-// These indexes name the dice that belong to a search, and not to one of its candidates.
-const groupDie, windowDie = -2, -3
+// These indexes name the dice that belong to a search as a whole.
+const groupDie, windowDie, cautionDie = -2, -3, -4
 
-// peersDice less a candidate's index names the die that rounds its peers' counts.
-const peersDice = -1 << 16
+// Each candidate has dice too, which are named by one of these plus its index.
+const noiseDice, peersDice, warmthDice = 0, 1 << 24, 2 << 24
 
 func (d dice) bits(index int) uint64 {
 	high, low := bits.Mul64(uint64(d)^0xa0761d6478bd642f, (uint64(index)+1)*0x9e3779b97f4a7c15)

@@ -58,22 +58,22 @@ type Candidate struct {
 	Unleased int // those that only the host knows of
 	Room     int // for ours
 	Waiters  int // for this server, and at least as urgent; counted only for a request that has a key
-	// Hindered says that the fields below apply. Most servers, most of the time, are not.
-	Hindered         bool
+
 	Condition        Condition
 	Tried            bool
 	Health           health.Verdict
-	Warmth, Slowness float64
+	Warmth, Slowness float64 // 1 for most servers
 }
 
-// look reads a member of the tier into c.
+// look reads a member of the tier into c. It fills in the caller's, as a copy for each would be slow.
 func (s *Search) look(c *Candidate, index int) {
 	m := &s.tier.Members[index]
-	c.Member, c.index, c.Ours, c.Room, c.Condition = m, index, m.Counts.Total.InFlight(), pool.Unlimited, Up
+	*c = Candidate{Member: m, index: index, Ours: m.Counts.Total.InFlight(), Room: pool.Unlimited}
 	if s.plan.Limited {
+		c.Room = m.Slots()
 		// A key that leaves its full server takes no slot that another key waits for, or each such move
-		// would cause the next. Without that, a pool with one slow server had 5 times the mean latency.
-		if c.Room, c.Waiters = m.Slots(), 0; s.Slot != 0 && (s.spills || c.Ours >= c.Room) {
+		// would cause the next. Without that, a pool that a server had joined lost half of its requests.
+		if s.Slot != 0 && (s.spills || c.Ours >= c.Room) {
 			c.Waiters = m.WaitersAhead(s.Class)
 		}
 	}
@@ -83,39 +83,37 @@ func (s *Search) look(c *Candidate, index int) {
 	}
 	standing := m.Sites.At(s.Site)
 	if s.Host != nil {
-		var inFlight int
-		c.Condition, inFlight = s.Host.Check(m.Position, m.Address)
-		c.Unleased = max(inFlight-c.Ours, 0)
-		s.NewVerdict = s.NewVerdict || c.Condition != Excluded && (c.Condition == Down) != standing.Down.Load()
+		condition, inFlight := s.Host.Check(m.Position, m.Address)
+		c.Condition, c.Unleased = condition, max(inFlight-c.Ours, 0)
+		if condition != Excluded && (condition == Down) != standing.Down.Load() {
+			s.NewVerdict = true
+		}
 	}
-	if c.Hindered = c.Condition != Up || len(s.Tried) > 0 || !standing.Health.Clear() || m.Ramp.Started() || m.Latency.Suspect(s.due); !c.Hindered {
-		return
+	c.Tried = slices.Contains(s.Tried, m.Address)
+	if !standing.Health.Clear() {
+		c.Health = standing.Health.Verdict(s.Now())
 	}
-	c.Tried, c.Health, c.Warmth, c.Slowness = slices.Contains(s.Tried, m.Address), standing.Health.Verdict(s.Now()), 1, 1
+	c.Warmth, c.Slowness = 1, 1
 	if m.Ramp.Started() {
 		c.Warmth = s.tier.Warmest.Warmth(&m.Ramp, s.Now(), s.plan.SlowStart)
 	}
-	if s.plan.Timed && s.Slot == 0 { // A server that is working on a cache miss is not slow.
+	// A key ignores slowness, because a server that is working on a cache miss is not slow.
+	if s.plan.Timed && s.Slot == 0 && m.Latency.Suspect(s.due) {
 		c.Slowness = s.plan.Latency.Slowness(&m.Latency, s.Now())
 	}
-	c.Hindered = c.Condition != Up || c.Tried || c.Slowness > 1 || c.Health.Penalty > 0 || c.Warmth < 1
 }
 
 // round makes a whole number of a count of the peers'. Doing so at random lets servers tie, and
 // proxies that have the same old counts then choose differently. Without that, 16 proxies
-// had 11% more mean latency.
+// had 10% more mean latency.
 func (s *Search) round(count float64, index int) int {
-	return int(count + s.dice.chance(peersDice-index))
+	return int(count + s.dice.chance(peersDice+index))
 }
 
 // obstacle is the one check of eligibility. It returns the first reason why the request may not go
 // to a candidate, apart from those up to the accepted one.
 func (s *Search) obstacle(c *Candidate, accepted Obstacle) Obstacle {
 	switch shunned := c.Health.Penalty > health.Shunned; {
-	case !c.Hindered && c.Ours+c.Waiters < c.Room:
-		return None
-	case !c.Hindered:
-		return Full
 	case c.Condition != Up:
 		return Unavailable
 	case c.Tried && accepted < Tried:
@@ -126,7 +124,8 @@ func (s *Search) obstacle(c *Candidate, accepted Obstacle) Obstacle {
 		return Full
 	case shunned && accepted < Doubted:
 		return Doubted
-	case accepted < Warming && c.Warmth < 1 && !ramp.Admits(c.Warmth, c.Member == s.leader, s.dice.chance(len(s.tier.Members)+1+c.index)):
+	case accepted < Warming && c.Warmth < 1 &&
+		!ramp.Admits(c.Warmth, c.Member == s.leader, s.dice.chance(warmthDice+c.index)):
 		return Warming
 	}
 	return None
@@ -135,12 +134,14 @@ func (s *Search) obstacle(c *Candidate, accepted Obstacle) Obstacle {
 // admits reports whether a candidate has no obstacle, and otherwise notes the one that it has.
 func (s *Search) admits(c *Candidate, accepted Obstacle) bool {
 	o := s.obstacle(c, accepted)
-	if o != None {
-		if s.met |= 1 << o; s.Trace != nil {
-			*s.Trace = append(*s.Trace, Step{Candidate: *c, Obstacle: o})
-		}
+	if o == None {
+		return true
 	}
-	return o == None
+	s.met |= 1 << o
+	if s.Trace != nil {
+		*s.Trace = append(*s.Trace, Step{Candidate: *c, Obstacle: o})
+	}
+	return false
 }
 
 // FreeSlots yields each server of the tier in which a search has ended, with the number of slots
@@ -148,8 +149,9 @@ func (s *Search) admits(c *Candidate, accepted Obstacle) bool {
 func (s *Search) FreeSlots(yield func(*pool.Member, int) bool) {
 	var c Candidate
 	for i := range s.tier.Members {
+		s.look(&c, i)
 		free := 0
-		if s.look(&c, i); s.obstacle(&c, Doubted) == None {
+		if s.obstacle(&c, Doubted) == None {
 			free = c.Room - c.Ours
 		}
 		if !yield(c.Member, free) {

@@ -15,7 +15,7 @@ type keyed struct{ *Search }
 // If there is none, the key has no say. Weights have had their effect on that order.
 //
 // Under a limit, a server's backlog waits in the pool's queue. If each waiter took the next free
-// slot, nearly all would miss their caches, and a pool at load 0.75 would serve half of its
+// slot, nearly all would miss their caches, and a pool at load 0.6 would lose a third of its
 // requests. So a request waits for its key's server while that is within the bar and has not stalled.
 func (s keyed) byKey() *pool.Member {
 	var c Candidate
@@ -38,9 +38,12 @@ func (s keyed) byKey() *pool.Member {
 		if !usable && !within(cost, bar) { // Within the margin, no bar is needed.
 			bar = s.bar(i)
 		}
-		if usable = true; free && within(cost, bar) {
+		usable = true
+		switch {
+		case !within(cost, bar):
+		case free:
 			return c.Member
-		} else if within(cost, bar) && !c.Stalled(s.Now(), c.Pace.Ample()) {
+		case !c.Stalled(s.Now(), c.Pace.Ample()):
 			s.met = 1 << Full
 			return nil
 		}
@@ -50,7 +53,8 @@ func (s keyed) byKey() *pool.Member {
 	if !usable && !s.Avoids && !head.Whole() {
 		if i := s.tier.Order.First(s.Slot, func(i int) bool { return s.suits(&c, i) }); i >= 0 {
 			s.look(&c, i)
-			if s.lead(c.Member); within(s.cost(&c, false), s.bar(i)) {
+			s.lead(c.Member)
+			if within(s.cost(&c, false), s.bar(i)) {
 				return c.Member
 			}
 		}
@@ -60,7 +64,8 @@ func (s keyed) byKey() *pool.Member {
 
 // suits looks at a server, and reports whether the key may go there.
 func (s keyed) suits(c *Candidate, i int) bool {
-	if s.look(c, i); !s.admits(c, max(s.Accepted, Warming)) {
+	s.look(c, i)
+	if !s.admits(c, max(s.Accepted, Warming)) {
 		return false
 	}
 	if s.Accepted < Warming && s.tooCold(c) {
@@ -84,7 +89,8 @@ func HomeOf(plan *pool.Plan, r *Request) *server.Server {
 	var c Candidate
 	s.Init(plan, 0, r)
 	head := s.tier.Order.Head(s.Slot)
-	if s.look(&c, head.Next()); !(keyed{&s}).wouldTake(c) {
+	s.look(&c, head.Next())
+	if !(keyed{&s}).wouldTake(c) {
 		return nil
 	}
 	return c.Server
@@ -107,7 +113,7 @@ func (s keyed) wouldTake(c Candidate) bool {
 }
 
 // tooCold gives a cold server a growing share of its keys. A share of each key's requests would all miss.
-func (s keyed) tooCold(c *Candidate) bool { return c.Hindered && s.Slot.Chance() >= c.Warmth }
+func (s keyed) tooCold(c *Candidate) bool { return s.Slot.Chance() >= c.Warmth }
 
 // KeyErrors returns the run of errors for which a key avoids a server, or nil.
 func KeyErrors(m *pool.Member, site uint16, slot affinity.Slot) *streak.Streak {

@@ -27,7 +27,7 @@ func choices(plan *pool.Plan, class priority.Class) int {
 
 // UsesScores reports whether picks may prefer the servers that have answered soonest. They do not
 // while responses bring reports. A proxy then hears only from the servers that it uses, which
-// divides the pool already, and scores on top of that cost up to 14%.
+// divides the pool already, and scores on top of that cost unequal servers 8%.
 func (s *Search) UsesScores() bool {
 	return s.plan.Timed && (!s.reports.Fresh || !s.tier.Estimator.OnResponses(s.Now()))
 }
@@ -43,7 +43,8 @@ func (s *Search) byLoad() *pool.Member {
 	members, lowest := s.tier.Members, math.Inf(1)
 	// Most servers of a large sample lose on their depth alone, and need no closer look. One that has
 	// an obstacle then uses up a choice, so this is not for small samples, nor where obstacles are common.
-	skims := s.choices > 2 && s.choices >= min(autoChoices, len(members)) && !s.byClass && !s.plan.Limited && len(s.Tried) == 0
+	large := s.choices > 2 && s.choices >= min(autoChoices, len(members))
+	skims := large && !s.byClass && !s.plan.Limited && len(s.Tried) == 0
 	s.leader = nil
 	winner := s.tier.Sampler.Pick(uint64(s.dice), s.choices, s.plan.Fuzz, func(i int) (picker.Load, bool) {
 		if skims && s.leader != nil {
@@ -53,7 +54,8 @@ func (s *Search) byLoad() *pool.Member {
 		} else if s.met.has(Full) && members[i].Full() {
 			return picker.Load{}, false // One more full server tells nothing new.
 		}
-		if s.look(&c, i); s.leader == nil {
+		s.look(&c, i)
+		if s.leader == nil {
 			s.offerLead(&c)
 		}
 		if !s.admits(&c, s.Accepted) {
@@ -78,10 +80,13 @@ func (s *Search) offerLead(c *Candidate) {
 	if s.Turn == nil {
 		s.Turn = c.Member
 	}
-	if s.obstacle(c, max(s.Accepted, Warming)) == None {
-		if s.lead(c.Member); s.UsesScores() && s.Slot == 0 && c.Lightness <= canary {
-			s.Group = s.plan.Latency.Assign(s.dice.chance(groupDie))
-		}
+	if s.obstacle(c, max(s.Accepted, Warming)) != None {
+		return
+	}
+	s.lead(c.Member)
+	// A canary is never preferred for its speed, so it would lose its turns to those that are.
+	if s.UsesScores() && s.Slot == 0 && c.Lightness <= canary {
+		s.Group = s.plan.Latency.Assign(s.dice.chance(groupDie))
 	}
 }
 
@@ -97,11 +102,13 @@ func (s *Search) fastestIdle(winner int) int {
 	for range s.choices + 1 {
 		m := &members[i]
 		if score := m.Latency.Score(); score < lowest && !m.Busy() && m.Lightness <= canary {
-			if s.look(&c, i); s.admits(&c, None) && s.cost(&c, false) == (picker.Load{}) {
+			s.look(&c, i)
+			if s.admits(&c, None) && s.cost(&c, false) == (picker.Load{}) {
 				winner, lowest = i, score
 			}
 		}
-		if next++; next == len(members) {
+		next++
+		if next == len(members) {
 			next = 0
 		}
 		i = next

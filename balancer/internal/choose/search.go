@@ -92,10 +92,9 @@ func (s *Search) Now() time.Duration {
 
 // enter confines the search to a tier. skipped is the number of tiers before it.
 func (s *Search) enter(tier *pool.Tier, skipped int) {
-	s.tier, s.TiersSkipped, s.Accepted, s.met, s.Turn = tier, skipped, None, 0, nil
-	if s.reports.Fresh = false; s.plan.HasReports(tier) {
-		s.reports.Read(s.plan, tier, s.Now(), s.first, s.last)
-	}
+	s.tier, s.TiersSkipped = tier, skipped
+	s.Accepted, s.Turn = None, nil
+	s.reports.Read(s.plan, tier, s.Now, s.first, s.last)
 	s.choices = min(s.Choices(), len(tier.Members))
 }
 
@@ -124,7 +123,8 @@ func (s *Search) Run() (*pool.Member, error) {
 
 // best returns a server of the tier that has no obstacle, or nil.
 func (s *Search) best() *pool.Member {
-	if s.met, s.spills = 0, false; s.Slot == 0 || len(s.tier.Members) == 0 {
+	s.met, s.spills = 0, false
+	if s.Slot == 0 || len(s.tier.Members) == 0 {
 		return s.byLoad()
 	}
 	s.Turn = s.TurnIn(s.tier)

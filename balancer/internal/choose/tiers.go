@@ -20,7 +20,8 @@ func findTier(s *Search) *pool.Member {
 		case m != nil && m.Sites.At(s.Site).Errors.Errors() == 0:
 			return m
 		case !tierIsWell(*s):
-			if s.Probes = m != nil && len(s.Tried) == 0 && m.Sites.At(s.Site).Errors.ProbeDue(s.Now()); s.Probes {
+			if m != nil && len(s.Tried) == 0 && m.Sites.At(s.Site).Errors.ProbeDue(s.Now()) {
+				s.Probes = true
 				return m
 			}
 		case m != nil || !s.plan.Overflow:
@@ -43,14 +44,16 @@ func tierIsWell(s Search) bool {
 	var c Candidate
 	errors, untried := 0, false
 	for i := range s.tier.Members {
-		if s.look(&c, i); c.Hindered && (c.Condition != Up || c.Health.Penalty > health.Shunned) {
+		s.look(&c, i)
+		if c.Condition != Up || c.Health.Penalty > health.Shunned {
 			continue
 		}
-		run, isUntried := c.Sites.At(s.Site).Errors.Errors(), !c.Hindered || !c.Tried
-		if run == 0 && isUntried {
+		run := c.Sites.At(s.Site).Errors.Errors()
+		if run == 0 && !c.Tried {
 			return true
 		}
-		errors, untried = errors+run, untried || isUntried
+		errors += run
+		untried = untried || !c.Tried
 	}
 	return untried && errors < outAfter
 }

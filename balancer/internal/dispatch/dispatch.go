@@ -27,7 +27,8 @@ type Dispatcher struct {
 
 // Init makes an empty pool. With nil, the clock and the random source are the system's.
 func (d *Dispatcher) Init(now func() time.Time, random rand.Source) {
-	if d.random, d.Queue.Pool = random, &d.Pool; random == nil {
+	d.random, d.Queue.Pool = random, &d.Pool
+	if random == nil {
 		d.random = systemRandom{}
 	}
 	d.Pool.Init(now, d.Wake)
@@ -85,14 +86,16 @@ func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
 			continue
 		}
 		d.recordPick(plan, &s, m)
-		if lease.Site, lease.Slot = s.Site, s.Slot; s.Slot != 0 || plan.HasReports(m.Tier) {
+		lease.Site, lease.Slot = s.Site, s.Slot
+		if s.Slot != 0 || plan.HasReports(m.Tier) {
 			lease.Started = s.Now()
 		}
 		if plan.Limited {
 			lease.WatchCapacity(s.Now())
 		}
 		if plan.Timed {
-			lease.StartTimer(s.Now(), s.Group, s.Others(m))
+			_, others := peers.Load(plan, m, 0, s.Now)
+			lease.StartTimer(s.Now(), s.Group, others)
 		}
 		return nil
 	}

@@ -21,7 +21,8 @@ func recordVerdicts(plan *pool.Plan, r *choose.Request) {
 	for i := range plan.All.Members {
 		m := &plan.All.Members[i]
 		condition, _ := r.Host.Check(m.Position, m.Address)
-		if down := condition == choose.Down; condition != choose.Excluded && m.Sites.At(r.Site).Down.CompareAndSwap(!down, down) && !down {
+		down, isDown := &m.Sites.At(r.Site).Down, condition == choose.Down
+		if condition != choose.Excluded && down.Swap(isDown) && !isDown {
 			plan.StartSlowly(m.Server)
 		}
 	}
@@ -68,7 +69,8 @@ func (t *Statistics) recordKey(s *choose.Search, chosen *pool.Member) {
 	} else {
 		t.KeyOther.Add(1)
 	}
-	if s.First.Hot.Vote(s.Slot, others > 0); !s.Avoids {
+	s.First.Hot.Vote(s.Slot, others > 0)
+	if !s.Avoids {
 		return
 	}
 	head := chosen.Tier.Order.Head(s.Slot)

@@ -26,12 +26,14 @@ func (d *Dispatcher) take(plan *pool.Plan, m *pool.Member, class priority.Class,
 	// The pool may have changed since the choice. A drained server that is seen to be idle must stay
 	// so, and an automatic limit ends with its plan.
 	if latest := d.Pool.Plan(); latest != plan && !lease.Assigned {
-		if now := latest.ByAddress[m.Address]; now == nil || now.Server != m.Server || !now.TakesRequests() || latest.AutoLimit != plan.AutoLimit {
+		now := latest.ByAddress[m.Address]
+		if now == nil || now.Server != m.Server || !now.TakesRequests() || latest.AutoLimit != plan.AutoLimit {
 			d.release(&Lease{Try: learn.Try{Server: m.Server}}, false)
 			return false
 		}
 	}
-	if lease.Owner, lease.Server = d, m.Server; plan.Classes > 1 {
+	lease.Owner, lease.Server = d, m.Server
+	if plan.Classes > 1 {
 		lease.Class, lease.InClass = class, true
 		m.Counts.ByClass[class].Start()
 	}
@@ -45,7 +47,8 @@ func (d *Dispatcher) release(l *Lease, offer bool) {
 	if l.InClass {
 		l.Server.Counts.ByClass[l.Class].End()
 	}
-	if l.Server.Counts.Total.End(); offer && d.Offer(l.Server) {
+	l.Server.Counts.Total.End()
+	if offer && d.Offer(l.Server) {
 		d.Wake() // Before the slot goes idle, ask those who wait for other servers too.
 	}
 	peers.Tell(&d.Pool)
@@ -55,10 +58,14 @@ func (d *Dispatcher) release(l *Lease, offer bool) {
 func (d *Dispatcher) Assign(address string, class priority.Class, lease *Lease) bool {
 	plan := d.Pool.Plan()
 	m := plan.ByAddress[address]
-	if lease.Assigned = m != nil; lease.Assigned && d.take(plan, m, plan.Class(class), lease) && plan.Limited {
+	if m == nil {
+		return false
+	}
+	lease.Assigned = true
+	if d.take(plan, m, plan.Class(class), lease) && plan.Limited {
 		lease.WatchCapacity(plan.Now())
 	}
-	return lease.Assigned
+	return true
 }
 
 // End learns from the outcome, and only then frees the slot, so that it is not handed on in ignorance.
@@ -68,7 +75,8 @@ func (l *Lease) End(outcome learn.Outcome) {
 		return
 	}
 	l.Owner = nil
-	if plan := d.Pool.Plan(); outcome != learn.Success || l.Started != 0 || l.Site != 0 || !learn.Calm(&plan.Judges.First, &l.Server.Sites.First) {
+	plan := d.Pool.Plan()
+	if outcome != learn.Success || l.Started != 0 || !learn.Calm(plan, &l.Try) {
 		if lingers := learn.End(plan, &l.Try, outcome); lingers > 0 {
 			d.linger(*l, lingers)
 			return
@@ -86,9 +94,8 @@ func (l *Lease) Estimate() (depth float64, reportAge time.Duration) {
 	depth = float64(l.Server.Counts.Total.InFlight() - 1)
 	if plan := l.Owner.Pool.Plan(); plan.HasReports(plan.TierOf(l.Server)) || plan.Fleet != nil {
 		if m := plan.ByAddress[l.Server.Address]; m != nil {
-			now := plan.Now()
-			_, others := peers.Load(plan, m, 0, now)
-			return depth + others, m.ReportAge(now)
+			_, others := peers.Load(plan, m, 0, plan.Now)
+			return depth + others, m.ReportAge(plan.Now())
 		}
 	}
 	return depth, -1

@@ -29,7 +29,8 @@ func (d *Dispatcher) linger(l Lease, remaining time.Duration) {
 	defer held.mu.Unlock()
 	place := sort.Search(len(held.leases), func(i int) bool { return held.leases[i].until > until })
 	held.leases = slices.Insert(held.leases, place, lingerer{l, until})
-	if held.next.Store(int64(held.leases[0].until)); d.Pool.Records.Virtual == nil {
+	held.next.Store(int64(held.leases[0].until))
+	if d.Pool.Records.Virtual == nil {
 		time.AfterFunc(remaining, safe.Func("the release of an abandoned request's slot", d.Tick))
 	}
 }
@@ -46,7 +47,8 @@ func (d *Dispatcher) ReleaseLingering() {
 		d.release(&held.leases[0].Lease, false)
 		held.leases[0], held.leases = lingerer{}, held.leases[1:]
 	}
-	if held.next.Store(0); len(held.leases) > 0 {
+	held.next.Store(0)
+	if len(held.leases) > 0 {
 		held.next.Store(int64(held.leases[0].until))
 	}
 }

@@ -45,7 +45,8 @@ func (d *Dispatcher) Enqueue(r choose.Request, deadline time.Time, blocks bool, 
 
 // needOf is equal for requests that may use the same servers.
 func needOf(r *choose.Request) (need uint64) {
-	if need = uint64(r.Site); r.Host != nil {
+	need = uint64(r.Site)
+	if r.Host != nil {
 		need += maphash.Comparable(needSeed, r.Host.Group())
 	}
 	for _, address := range r.Tried {
@@ -60,7 +61,8 @@ func (d *Dispatcher) Await(ctx context.Context, r choose.Request, deadline time.
 	timeout := plan.QueueTimeout
 	if plan.Virtual == nil { // On any other clock, the context's deadline means nothing.
 		ends, byContext := ctx.Deadline()
-		if byContext = byContext && (deadline.IsZero() || !ends.After(deadline)); byContext {
+		byContext = byContext && (deadline.IsZero() || !ends.After(deadline))
+		if byContext {
 			deadline = ends
 		}
 		// If the context ends at that very moment, its own error is the one to return.

@@ -22,7 +22,8 @@ const (
 	firstTurns = 16
 	// sureTurns is a hold that chance brings about once in 100,000 streaks.
 	sureTurns = 100
-	// leastPenalty is the difference in error rates that is too small to act on.
+	// leastPenalty is the difference in error rates that is too small to act on. Any penalty would
+	// take all of a server's requests while its peers are idle.
 	leastPenalty = 0.01
 
 	// A server that fails at once takes the requests by which busy peers would be compared with it.
@@ -36,7 +37,8 @@ const (
 	// An episode ends once this many errors that its rate foretells have stayed away, which chance
 	// does once in 400 times.
 	missingErrors = 6
-	// An episode's counts are halved at these sizes, so that old outcomes fade.
+	// An episode's counts are halved at these sizes, so that one which lasts for days still follows
+	// a change, and never spans more than the ledger's counts can.
 	mostOwn, mostPeers = 1 << 10, 1 << 16
 )
 

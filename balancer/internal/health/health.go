@@ -102,7 +102,8 @@ func (j *Judge) weigh(r *Record, f *file, o *Outcome) (recovered bool) {
 	var worst finding
 	for line := range f.inquiries {
 		bad := o.Result > Result(line)
-		if f.inquiries[line].note(&j.ledgers[line], bad); bad {
+		f.inquiries[line].note(&j.ledgers[line], bad)
+		if bad {
 			worst = stronger(worst, f.inquiries[line].finding(&j.ledgers[line]))
 		}
 	}
@@ -118,7 +119,8 @@ func (j *Judge) weigh(r *Record, f *file, o *Outcome) (recovered bool) {
 }
 
 // Turn notes a request that a held server would have had in an even split. The server is
-// let off if its hold is over, or if its peers have since failed as it did.
+// let off if its hold is over, or if its peers have since failed as it did. Without the latter,
+// one of two servers that both failed a fifth of their requests cost 41% in mean latency.
 func (j *Judge) Turn(r *Record, now time.Duration) {
 	f := r.file.Load()
 	if f == nil || !f.writing.CompareAndSwap(false, true) {

@@ -22,7 +22,8 @@ func (q *inquiry) note(l *ledger, bad bool) {
 	if q.streak == 0 {
 		episodic := q.episode.all > 0
 		q.extendEpisode(l, bad)
-		if l.steady.add(bad); episodic {
+		l.steady.add(bad)
+		if episodic {
 			l.episodic.add(bad)
 		}
 	} else {
@@ -45,6 +46,8 @@ func (q *inquiry) note(l *ledger, bad bool) {
 	q.lastSeen, q.unopposed = now, q.unopposed+1
 }
 
+// peersInEpisode returns what the peers have had during the episode. Both tallies are needed: clean
+// where two servers fail now and then, and steady where errors are so common that all have episodes.
 func (q *inquiry) peersInEpisode(l *ledger) (steady, clean tally) {
 	return l.steady.read().minus(q.steadyFrom).minus(q.episode), l.clean().minus(q.cleanFrom)
 }
@@ -110,7 +113,8 @@ func (q *inquiry) finding(l *ledger) (found finding) {
 	}
 	found = stronger(found, q.streakFinding(l))
 	if q.unopposed >= doubtAfter && l.steady.read().bad == q.lastSeen.bad {
-		found = stronger(found, finding{turns: doubtTurns, penalty: min(doubtPenalty*math.Pow(doubtGrowth, float64(q.unopposed-doubtAfter)), 1)})
+		penalty := doubtPenalty * math.Pow(doubtGrowth, float64(q.unopposed-doubtAfter))
+		found = stronger(found, finding{turns: doubtTurns, penalty: min(penalty, 1)})
 	}
 	return found
 }
@@ -118,7 +122,7 @@ func (q *inquiry) finding(l *ledger) (found finding) {
 // streakFinding starts a hold on the evidence of steady peers, which other dead servers do
 // not weaken. A long hold needs the evidence of all peers, because their steady outcomes
 // understate how often a probe meets a burst of bad requests. Without that, two servers that had
-// failed for 2 s were held for so long that the mean latency rose by a third.
+// failed for 2 s were held for so long that the mean latency rose by a quarter.
 func (q *inquiry) streakFinding(l *ledger) finding {
 	own, steady := tally{q.streak, q.streak}, l.steady.read().minus(q.streakFrom)
 	all := steady.plus(l.shaken.read().minus(q.shakenFrom))

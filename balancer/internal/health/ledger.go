@@ -14,7 +14,8 @@ func (t tally) rate() float64       { return float64(t.bad) / float64(max(t.all,
 type counter struct{ bad, all atomic.Uint32 }
 
 func (c *counter) add(bad bool) {
-	if c.all.Add(1); bad {
+	c.all.Add(1)
+	if bad {
 		c.bad.Add(1)
 	}
 }

@@ -12,7 +12,8 @@ func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 	weight := 1 / float32(s.Own+1)
 	r.weight = clamp(r.weight+weight, 0, mostWeight)
 	gain, deviation := weight/r.weight, m.deviation
-	r.excess += gain * (clamp(float32(excess), -math.MaxFloat32, clamp(r.excess, 0, math.MaxFloat32)+float32(clip*deviation)) - r.excess)
+	highest := max(r.excess, 0) + float32(clip*deviation)
+	r.excess += gain * (min(float32(excess), highest) - r.excess)
 	r.depth += clamp(gain, 0.05, 1) * (float32(depth) - r.depth)
 	mean := r.mean.load()
 	r.mean.store(mean + float64(gain)*(float64(s.Latency)-mean))

@@ -11,8 +11,9 @@ import (
 
 // Calm reports that there has been no error of late, so that a success says nothing new of a
 // server's health.
-func Calm(judge *health.Judge, standing *server.Standing) bool {
-	return !judge.Watching() && standing.Health.Clear() && standing.Errors.Errors() == 0
+func Calm(plan *pool.Plan, t *Try) bool {
+	standing := t.Server.Sites.At(t.Site)
+	return !plan.Judges.At(t.Site).Watching() && standing.Health.Clear() && standing.Errors.Errors() == 0
 }
 
 // result returns how the ending reflects on its server, or false if it says nothing.
@@ -40,7 +41,8 @@ func (e *ending) result() (health.Result, bool) {
 func (e *ending) teachHealth(tier *pool.Tier) {
 	result, isEvidence := e.result()
 	if result == health.Faulty {
-		if e.Server.Failures.Add(1); e.outcome == Unanswered {
+		e.Server.Failures.Add(1)
+		if e.outcome == Unanswered {
 			e.plan.Latency.Lost()
 		}
 	}
@@ -58,10 +60,11 @@ func (e *ending) teachHealth(tier *pool.Tier) {
 		}
 		e.extend(&standing.Errors, result)
 	}
-	if e.Slot != 0 && !e.teachKey(standing, result) || result == health.Good && Calm(judge, standing) {
+	if e.Slot != 0 && !e.teachKey(standing, result) || result == health.Good && Calm(e.plan, e.Try) {
 		return
 	}
-	outcome := health.Outcome{Result: result, RetryAfter: time.Duration(e.Pause), Requests: float64(max(len(tier.Members), 1)), At: e.at}
+	outcome := health.Outcome{Result: result, RetryAfter: time.Duration(e.Pause), At: e.at}
+	outcome.Requests = float64(max(len(tier.Members), 1))
 	if result != health.Good {
 		if m := e.plan.ByAddress[e.Server.Address]; m != nil {
 			outcome.Requests *= m.Scale
@@ -95,7 +98,8 @@ func (e *ending) teachKey(standing *server.Standing, result health.Result) (isEv
 		standing.Keys.CompareAndSwap(nil, new(streak.Keys))
 	}
 	run := keys.Find(uint32(e.Slot))
-	if isEvidence = run == nil || result == health.Good; run == nil && result != health.Good {
+	isEvidence = run == nil || result == health.Good
+	if run == nil && result != health.Good {
 		run = keys.Add(uint32(e.Slot))
 	}
 	if run != nil {

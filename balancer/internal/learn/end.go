@@ -32,7 +32,8 @@ type ending struct {
 // working on it, which is 0 unless the pool has limits and the request was given up.
 func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 	e, tier := ending{Try: t, plan: plan, outcome: outcome, at: plan.Now()}, plan.TierOf(t.Server)
-	if t.stopTimer(outcome, e.at); outcome != Success || t.Slot != 0 || !Calm(plan.Judges.At(t.Site), t.Server.Sites.At(t.Site)) {
+	t.stopTimer(outcome, e.at)
+	if outcome != Success || t.Slot != 0 || !Calm(plan, t) {
 		e.teachHealth(tier)
 	}
 	// Errors tend to come at once, and a wait that a client has cut short is no latency.
@@ -41,7 +42,9 @@ func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 		if t.Slot != 0 { // Its wait hangs on a cache, and says nothing of the server's speed.
 			t.Server.Latency.Show(t.timer)
 		} else {
-			plan.Latency.Observe(&t.Server.Latency, &latency.Sample{Latency: t.timer, Depth: int(t.depth), Own: int(t.own), Group: t.group, Servers: len(tier.Members), At: e.at})
+			plan.Latency.Observe(&t.Server.Latency, &latency.Sample{
+				Latency: t.timer, Depth: int(t.depth), Own: int(t.own), Group: t.group, Servers: len(tier.Members), At: e.at,
+			})
 		}
 	}
 	if t.limited {

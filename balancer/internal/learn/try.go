@@ -105,7 +105,8 @@ func (t *Try) stopTimer(outcome Outcome, now time.Duration) {
 	} else {
 		t.Server.Latency.Withdrawn(t.timer)
 	}
-	if t.timer, t.timing = now-t.timer, stopped; outcome == Abandoned {
+	t.timer, t.timing = now-t.timer, stopped
+	if outcome == Abandoned {
 		t.timing = untimed // It may never have been sent.
 	}
 }

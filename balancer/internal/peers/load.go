@@ -18,7 +18,8 @@ func Shared(plan *pool.Plan, m *pool.Member, first, last priority.Class) (inClas
 		return 0, 0
 	}
 	trust := plan.Fleet.Trust()
-	if total = trust * float64(tally.InFlight()); plan.Classes == 1 {
+	total = trust * float64(tally.InFlight())
+	if plan.Classes == 1 {
 		return total, total
 	}
 	return trust * float64(tally.InClasses(first, last)), total
@@ -31,19 +32,21 @@ type Reports struct {
 	staleness.Reading
 }
 
-// Read takes a reading for the classes from first to last.
-func (r *Reports) Read(plan *pool.Plan, tier *pool.Tier, now time.Duration, first, last priority.Class) {
-	if r.Fresh = plan.HasReports(tier); r.Fresh {
-		r.Reading = tier.Estimator.Read(plan.View, now, len(tier.Members), first, last)
+// Read takes a reading for the classes from first to last. It asks for the time only if there are reports.
+func (r *Reports) Read(plan *pool.Plan, tier *pool.Tier, now func() time.Duration, first, last priority.Class) {
+	r.Fresh = plan.HasReports(tier)
+	if r.Fresh {
+		r.Reading = tier.Estimator.Read(plan.View, now(), len(tier.Members), first, last)
 		r.Fresh = !r.Expired()
 	}
 }
 
 // Load returns all that other proxies are taken to have on a server, in one class and in all.
-func Load(plan *pool.Plan, m *pool.Member, class priority.Class, now time.Duration) (inClass, total float64) {
+func Load(plan *pool.Plan, m *pool.Member, class priority.Class, now func() time.Duration) (inClass, total float64) {
 	inClass, total = Shared(plan, m, class, class)
 	var reports Reports
-	if reports.Read(plan, m.Tier, now, class, class); !reports.Fresh {
+	reports.Read(plan, m.Tier, now, class, class)
+	if !reports.Fresh {
 		return inClass, total
 	}
 	reportedInClass, reported, _ := reports.Others(&m.Reported)

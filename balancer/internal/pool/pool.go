@@ -164,7 +164,10 @@ func (p *Pool) divide() (byRank map[int][]Member, serving []Member) {
 		}
 	}
 	for position, l := range p.registry.Members {
-		m := Member{Server: l.Server, Scale: 1, Position: position, fixedLimit: Unlimited, Rank: ranks[l.Address], Weight: l.Weight, Draining: l.Draining}
+		m := Member{
+			Server: l.Server, Position: position, Weight: l.Weight, Draining: l.Draining,
+			Rank: ranks[l.Address], Scale: 1, fixedLimit: Unlimited,
+		}
 		if !m.TakesRequests() {
 			byRank[resting] = append(byRank[resting], m)
 			continue

@@ -64,20 +64,16 @@ func (s *Server) ReportAge(now time.Duration) time.Duration {
 
 // Penalty returns the highest that any site has proven against the server.
 func (s *Server) Penalty(now time.Duration) (penalty float64) {
-	for standing := range s.Sites.All {
+	s.Sites.Any(func(standing *Standing) bool {
 		if verdict := standing.Health.Verdict(now); verdict.Proven {
 			penalty = max(penalty, verdict.Penalty)
 		}
-	}
+		return penalty == 1 // None can be higher.
+	})
 	return penalty
 }
 
 // Down reports whether the host has found the server down for any site.
 func (s *Server) Down() bool {
-	for standing := range s.Sites.All {
-		if standing.Down.Load() {
-			return true
-		}
-	}
-	return false
+	return s.Sites.Any(func(standing *Standing) bool { return standing.Down.Load() })
 }

@@ -24,43 +24,26 @@ func (s *Standing) Forget() {
 	s.Errors.End()
 }
 
-// BySite has a T for each site, made when it is first asked for. The zero BySite is ready to use.
+// BySite has a T for each site, made when it is first asked for. It is a binary tree that only
+// grows, so it needs no lock. The zero BySite is ready to use.
 type BySite[T any] struct {
-	others atomic.Pointer[[]*T] // replaced to add one; nil at 0, and for sites not yet seen
-	First  T                    // site 0's
+	children [2]atomic.Pointer[BySite[T]]
+	own      T
 }
 
-// At returns a site's T.
+// At returns a site's T. The site's number gives the path to it, and site 0 is at the root.
 func (b *BySite[T]) At(site uint16) *T {
-	if site == 0 {
-		return &b.First
+	for ; site > 0; site = (site - 1) / 2 {
+		child := &b.children[site%2]
+		if child.Load() == nil {
+			child.CompareAndSwap(nil, new(BySite[T]))
+		}
+		b = child.Load()
 	}
-	return b.other(site)
+	return &b.own
 }
 
-func (b *BySite[T]) other(site uint16) *T {
-	for {
-		before, known := b.others.Load(), []*T(nil)
-		if before != nil {
-			known = *before
-		}
-		if int(site) < len(known) && known[site] != nil {
-			return known[site]
-		}
-		grown := make([]*T, max(len(known), int(site)+1))
-		copy(grown, known)
-		grown[site] = new(T)
-		b.others.CompareAndSwap(before, &grown)
-	}
-}
-
-// All yields the T of each site that has been seen.
-func (b *BySite[T]) All(yield func(*T) bool) {
-	if others := b.others.Load(); yield(&b.First) && others != nil {
-		for _, t := range *others {
-			if t != nil && !yield(t) {
-				return
-			}
-		}
-	}
+// Any reports whether the T of any site that has been seen passes a test.
+func (b *BySite[T]) Any(test func(*T) bool) bool {
+	return b != nil && (test(&b.own) || b.children[0].Load().Any(test) || b.children[1].Load().Any(test))
 }

@@ -65,7 +65,8 @@ func (q *Queue) depart(w *Waiter, err error) {
 	if w.Home != nil {
 		w.Home.Awaited[w.Class].Add(-1)
 	}
-	switch peers.Tell(q.Pool); {
+	peers.Tell(q.Pool)
+	switch {
 	case err == nil:
 		q.demand.Admit()
 	case errors.Is(err, priority.ErrShed):
