@@ -114,6 +114,7 @@ var (
 	backups    = variant{"2 backups", func(s *scenario) { s.config.Backups = 2 }}
 	slowStart  = variant{"slow start", func(s *scenario) { s.config.Options.SlowStart = 10 * time.Second }}
 	rawView    = variant{"the raw view", func(s *scenario) { s.config.Options.View = staleness.Raw }}
+	latencyOff = variant{"latency off", func(s *scenario) { s.config.Options.Latency = balancer.LatencyOff }}
 	constant   = variant{"constant service", func(s *scenario) { s.traffic.Service.Family = replay.Constant }}
 	heavyTail  = variant{"a heavy tail", func(s *scenario) { s.traffic.Service.Family, s.traffic.Service.Shape = replay.Lognormal, 1.7 }}
 	burst      = variant{"a burst", func(s *scenario) {
@@ -169,6 +170,7 @@ func allScenarios() []scenario {
 		cross("sharing", list{servers(24, 1, 0.9)}, list{proxies(16)}, list{sharing(2 * time.Millisecond), sharing(5 * time.Millisecond), sharing(8 * time.Millisecond)}),
 		cross("reports", list{servers(24, 1, 0.9)}, list{proxies(16)}, list{responses, polls, oldPolls},
 			list{plain, rawView, slows, strategy(priority.MineThenTotal), strategy(priority.Independent), strategy(priority.TotalThenMine)}),
+		cross("reports", list{servers(24, 1, 0.9), servers(100, 1, 0.95)}, list{proxies(16), proxies(64)}, list{polls}, list{latencyOff}, list{plain, constant}),
 		cross("weights", list{servers(4, 1, 0.5), servers(4, 4, 0.8), servers(24, 1, 0.9)}, oneOrEight, list{firstServer(1, 1), firstServer(2, 0.2), firstServer(30, 3)}),
 	)
 }
