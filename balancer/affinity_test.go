@@ -282,3 +282,27 @@ func TestAKeyFindsNoServerInAPoolThatHasNone(t *testing.T) {
 		}
 	}
 }
+
+func TestAKeyStaysWithAServerThatIsWorkingOnAMiss(t *testing.T) {
+	r := newRig(t, Config{}, equal(3))
+	r.inTurn(300, 10*time.Millisecond, Request{}, nil)
+	home := r.pick(keyed(1)).Address()
+	r.pass(time.Second)
+	if got := r.pick(keyed(1)).Address(); got != home {
+		t.Errorf("the key went from %s to %s", home, got)
+	}
+}
+
+func TestAKeyLeavesAServerThatHasHungThoughItIsTheOnlyKey(t *testing.T) {
+	r := newRig(t, Config{}, equal(3))
+	home := r.homeOf(keyed(1))
+	r.inTurn(100, 10*time.Millisecond, keyed(1), nil)
+	counts := r.inTurn(100, 10*time.Millisecond, keyed(1), func(l *Lease) Outcome {
+		if l.Address() != home {
+			return Success
+		}
+		r.pass(time.Second)
+		return Unanswered
+	})
+	r.within("requests of 100 that hung", counts[home], 1, 5)
+}

@@ -252,3 +252,41 @@ func TestSitesShareLoadButNotFaults(t *testing.T) {
 	busy := r.pick(Request{Site: 1}).Address()
 	r.within("requests where another site has one", r.inTurn(50, 0, Request{Site: 2}, nil)[busy], 0, 0)
 }
+
+func TestManyDeclinedRequestsDoNotHideAServersFailures(t *testing.T) {
+	r, random := newRig(t, Config{}, equal(4)), rand.New(rand.NewPCG(3, 4))
+	failed := 0
+	r.play(traffic{requests: 4000, rate: 200, serve: func(_, server int, a answer) answer {
+		if server == 0 {
+			a.outcome = Failure
+			failed++
+		} else if random.IntN(5) > 0 {
+			a.outcome = Declined
+		}
+		return a
+	}})
+	r.within("failures of 4,000", failed, 1, 40)
+}
+
+func TestClientsThatLeaveAtOnceAreNoEvidence(t *testing.T) {
+	r := newRig(t, Config{}, equal(3))
+	r.play(traffic{requests: 300, rate: 50})
+	got := r.play(traffic{requests: 900, rate: 5, serve: func(_, server int, usual answer) answer {
+		if server == 0 {
+			return answer{after: time.Millisecond, outcome: Unanswered}
+		}
+		return usual
+	}})
+	r.within("a share of 300", got.byServer[0], 250, 350)
+}
+
+func TestAServerThatSeldomFailsKeepsItsShare(t *testing.T) {
+	r, random := newRig(t, Config{}, equal(24)), rand.New(rand.NewPCG(7, 8))
+	got := r.play(traffic{requests: 24 * 10_000, rate: 100, serve: func(_, server int, a answer) answer {
+		if server == 0 && random.IntN(200) == 0 {
+			a.outcome = Failure
+		}
+		return a
+	}})
+	r.within("a share of 10,000", got.byServer[0], 9000, 11_000)
+}

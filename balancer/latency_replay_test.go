@@ -76,3 +76,12 @@ func TestMixedRequestsAreNoWorseOff(t *testing.T) {
 		}
 	}
 }
+
+func TestACanaryKeepsToItsWeightBehindManyProxies(t *testing.T) {
+	servers := slices.Repeat([]replay.Server{{Weight: 10}}, 24)
+	servers[0].Weight = 3
+	result := run(t, replay.Synthetic{Requests: 40_000, Load: 0.7}, replay.Config{Servers: servers, Balancers: 8})
+	if share, got := result.Requests*3/233, result.Servers[0].Requests; got < share/2 || got > 2*share {
+		t.Errorf("it got %d requests, for a share of %d", got, share)
+	}
+}

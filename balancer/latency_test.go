@@ -203,3 +203,11 @@ func TestHiccupsOfTheMachineStarveNoQuickServer(t *testing.T) {
 		}
 	}
 }
+
+func TestARequestThatIsMeantToWaitDoesNotStarveItsServer(t *testing.T) {
+	r := newRig(t, Config{}, equal(3))
+	r.play(traffic{requests: 300, rate: 10})
+	r.pick(Request{Host: conditions{"1": Excluded, "2": Excluded}}) // a long poll
+	r.pass(time.Hour)
+	r.within("requests to it, of 8 that would even out the pool", r.hold(8)["0"], 2, 2)
+}

@@ -123,3 +123,31 @@ func TestWorkThatWasGivenUpOrTimedOutEndsInVirtualTimeToo(t *testing.T) {
 		r.within("in flight later", r.Status().Servers[0].Load.InFlight, 0, 0)
 	}
 }
+
+func TestOneLongStreamDoesNotMakeAbandonedWorkHoldItsSlotForLong(t *testing.T) {
+	r := newRig(t, Config{MaxInFlight: 1}, equal(1))
+	r.inTurn(100, usualService, Request{}, nil)
+	r.inTurn(1, time.Hour, Request{}, nil)
+	r.pick(Request{}).End(Unanswered)
+	r.pass(3 * usualService)
+	r.within("in flight", r.Status().Servers[0].Load.InFlight, 0, 0)
+}
+
+func TestAWaiterWithAChanceIsNotRefusedIfNoneCouldTakeItsPlace(t *testing.T) {
+	r := newRig(t, Config{MaxInFlight: 1}, equal(1))
+	for i := range 100 {
+		r.inTurn(1, time.Duration(1+i%2*4)*usualService, Request{}, nil)
+	}
+	held := r.pick(Request{})
+	var expires []func() bool
+	for range 10 { // an overload, whose clients then leave
+		expires = append(expires, r.Enqueue(Request{}, func(Lease, error) {}))
+	}
+	for _, expire := range expires {
+		expire()
+	}
+	verdict := errors.New("no verdict")
+	r.Enqueue(Request{Deadline: r.time.Add(3 * usualService)}, func(_ Lease, err error) { verdict = err })
+	held.End(Success)
+	r.must(verdict)
+}

@@ -127,14 +127,19 @@ func TestOneBadServerFailsFewRequests(t *testing.T) {
 }
 
 func TestSlowStartIsGradualUnderLoad(t *testing.T) {
+	const seeds = 8 // One run's first step has so few requests that chance moves it by a fifth.
 	var before int64
 	// At 960 requests a second, a full share of each five seconds is 200.
 	for step, want := range []int64{25, 75, 130, 180} {
-		joined := run(t, replay.Synthetic{Requests: int64(4800 * (step + 1)), Load: 0.8, WarmUp: time.Second}, replay.Config{
-			Options: balancer.Config{SlowStart: 20 * time.Second}, Faults: []replay.Fault{{Kind: replay.Join, Servers: []int{0}}},
-		}).Servers[0].Requests
-		if got := joined - before; got < want*6/10 || got > want*14/10 {
-			t.Errorf("step %d: %d requests, want about %d", step, got, want)
+		var joined int64
+		for seed := range uint64(seeds) {
+			joined += run(t, replay.Synthetic{Requests: int64(4800 * (step + 1)), Load: 0.8, WarmUp: time.Second, Seed: seed}, replay.Config{
+				Options: balancer.Config{SlowStart: 20 * time.Second}, Faults: []replay.Fault{{Kind: replay.Join, Servers: []int{0}}}, Seed: seed,
+			}).Servers[0].Requests
+		}
+		got := (joined - before) / seeds
+		if t.Logf("step %d: %d requests", step, got); got < want*7/10 || got > want*13/10 {
+			t.Errorf("want about %d", want)
 		}
 		before = joined
 	}
