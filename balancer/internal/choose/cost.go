@@ -84,7 +84,7 @@ func (s *Search) lead(m *pool.Member) {
 // reported returns others' load on a server by its reports, in the rival classes and in all.
 func (s *Search) reported(m *pool.Member, index int) (inClasses, total float64) {
 	inClasses, total, noise := s.reports.Others(&m.Reported)
-	// Noise parts proxies that have polled the same depths, and so lowers the mean latency by up to 10%.
+	// Noise parts proxies that have polled the same depths, which gains 3% for 64 proxies near full load.
 	if noise != 0 {
 		total = max(total+noise*s.dice.bell(noiseDice+index), 0)
 	}

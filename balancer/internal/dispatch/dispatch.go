@@ -17,7 +17,7 @@ import (
 
 // Dispatcher is safe for concurrent use. Call [Dispatcher.Init] first.
 type Dispatcher struct {
-	random rand.Source
+	random rand.Source // nil for the system's
 	Pool   pool.Pool
 	wait.Queue
 	lingering  lingering
@@ -28,19 +28,19 @@ type Dispatcher struct {
 // Init makes an empty pool. With nil, the clock and the random source are the system's.
 func (d *Dispatcher) Init(now func() time.Time, random rand.Source) {
 	d.random, d.Queue.Pool = random, &d.Pool
-	if random == nil {
-		d.random = systemRandom{}
-	}
 	d.Pool.Init(now, d.Wake)
 }
 
-type systemRandom struct{}
-
-func (systemRandom) Uint64() uint64 { return rand.Uint64() }
+func (d *Dispatcher) draw() uint64 {
+	if d.random == nil {
+		return rand.Uint64()
+	}
+	return d.random.Uint64()
+}
 
 // Pick fills in a zero lease without waiting, or fails as a search does.
 func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
-	plan, draw := d.Pool.Plan(), d.random.Uint64()
+	plan, draw := d.Pool.Plan(), d.draw()
 	if plan.Plain {
 		var now time.Duration
 		if plan.Timed {
@@ -65,7 +65,7 @@ func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
 // claim chooses a server and takes one of its slots. It chooses again if another request, or a
 // change of the pool, has come in between.
 func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
-	for ; ; draw = d.random.Uint64() {
+	for ; ; draw = d.draw() {
 		var s choose.Search
 		plan := d.Pool.Plan()
 		s.Init(plan, draw, r)

@@ -28,7 +28,7 @@ func (d *Dispatcher) Enqueue(r choose.Request, deadline time.Time, blocks bool, 
 	r.Since, r.Home = plan.Now(), choose.HomeOf(plan, &r)
 	var lease Lease
 	w := &wait.Waiter{Class: uint8(plan.Class(r.Class)), Blocks: blocks, Since: r.Since, Home: r.Home, Need: needOf(&r)}
-	draw := d.random.Uint64() // With one for each claim, a waiter's luck would depend on how often it is asked.
+	draw := d.draw() // With one for each claim, a waiter's luck would depend on how often it is asked.
 	w.Claim = func() bool { return d.claim(draw, &r, &lease) == nil }
 	var until time.Duration
 	if !deadline.IsZero() {

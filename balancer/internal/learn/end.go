@@ -31,29 +31,39 @@ type ending struct {
 // End learns from a request that has ended. It returns how much longer the server is probably
 // working on it, which is 0 unless the pool has limits and the request was given up.
 func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
-	e, tier := ending{Try: t, plan: plan, outcome: outcome, at: plan.Now()}, plan.TierOf(t.Server)
+	e, tier := ending{Try: t, plan: plan, outcome: outcome}, plan.TierOf(t.Server)
+	blames, reported := outcome != Success || t.Slot != 0 || !Calm(plan, t), plan.HasReports(tier)
+	if t.timing == stopped && !blames && !t.limited && !reported {
+		e.at = t.Started + t.timer // Only the wait is learned from, so the clock need not be read again.
+	} else {
+		e.at = plan.Now()
+	}
 	t.stopTimer(outcome, e.at)
-	if outcome != Success || t.Slot != 0 || !Calm(plan, t) {
+	if blames {
 		e.teachHealth(tier)
 	}
 	// Errors tend to come at once, and a wait that a client has cut short is no latency.
 	if t.timing == stopped && (outcome == Success || outcome == Abandoned) {
-		plan.Latency.Waits.Add(t.timer)
-		if t.Slot != 0 { // Its wait hangs on a cache, and says nothing of the server's speed.
-			t.Server.Latency.Show(t.timer)
-		} else {
-			plan.Latency.Observe(&t.Server.Latency, &latency.Sample{
-				Latency: t.timer, Depth: int(t.depth), Own: int(t.own), Group: t.group, Servers: len(tier.Members), At: e.at,
-			})
-		}
+		e.teachLatency(tier)
 	}
 	if t.limited {
 		lingers = e.teachCapacity()
 	}
-	if t.Started != 0 && (outcome == Success || outcome == Declined) && plan.HasReports(tier) {
+	if t.Started != 0 && (outcome == Success || outcome == Declined) && reported {
 		tier.Estimator.RecordDuration(e.at - t.Started)
 	}
 	return lingers
+}
+
+func (e *ending) teachLatency(tier *pool.Tier) {
+	e.plan.Latency.Waits.Add(e.timer)
+	if e.Slot != 0 { // Its wait hangs on a cache, and says nothing of the server's speed.
+		e.Server.Latency.Show(e.timer)
+		return
+	}
+	e.plan.Latency.Observe(&e.Server.Latency, &latency.Sample{
+		Latency: e.timer, Depth: int(e.depth), Own: int(e.own), Group: e.group, Servers: len(tier.Members), At: e.at,
+	})
 }
 
 // teachCapacity leaves out errors and answers that were cut off, which tend to end early.

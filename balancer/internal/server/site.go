@@ -33,6 +33,13 @@ type BySite[T any] struct {
 
 // At returns a site's T. The site's number gives the path to it, and site 0 is at the root.
 func (b *BySite[T]) At(site uint16) *T {
+	if site == 0 { // Most pools have no other, and this much is inlined.
+		return &b.own
+	}
+	return b.below(site)
+}
+
+func (b *BySite[T]) below(site uint16) *T {
 	for ; site > 0; site = (site - 1) / 2 {
 		child := &b.children[site%2]
 		if child.Load() == nil {

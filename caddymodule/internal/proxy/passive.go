@@ -47,7 +47,7 @@ type restoreStatus struct{}
 
 // MatchWithError implements [caddyhttp.RequestMatcherWithError].
 func (restoreStatus) MatchWithError(r *http.Request) (bool, error) {
-	if s, ok := caddyhttp.GetVar(r.Context(), selectionVar).(*selection); ok && s.refusal.hidden != nil {
+	if s, ok := caddyhttp.GetVar(r.Context(), selectionVar).(*selection); ok && s.refusal != nil && s.refusal.hidden != nil {
 		s.refusal.hidden.StatusCode, s.refusal.hidden = s.refusal.status, nil
 		replacer(r).Set("http.reverse_proxy.status_code", s.refusal.status)
 	}

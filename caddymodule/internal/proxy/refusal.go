@@ -30,7 +30,7 @@ type refusal struct {
 }
 
 func (s *selection) refuse(cause error, w http.ResponseWriter) *reverseproxy.Upstream {
-	s.refusal = refusal{cause: cause}
+	s.refusal = &refusal{cause: cause}
 	if s.handler.transport == nil {
 		return nil
 	}
@@ -72,5 +72,5 @@ type notRefused struct{}
 // MatchWithError implements [caddyhttp.RequestMatcherWithError].
 func (notRefused) MatchWithError(r *http.Request) (bool, error) {
 	s, ok := caddyhttp.GetVar(r.Context(), selectionVar).(*selection)
-	return !ok || s.refusal.cause == nil, nil
+	return !ok || s.refusal == nil, nil
 }

@@ -41,7 +41,7 @@ type selection struct {
 	attempt *exchange.Attempt // the latest
 	waited  time.Duration     // over all tries
 	pending *exchange.Link    // is to send the attempt; nil once it has been sent
-	refusal refusal
+	refusal *refusal          // nil unless the queue has refused it
 }
 
 // Select chooses an upstream, as a [reverseproxy.Selector] does.
@@ -50,14 +50,16 @@ func (h *Handler) Select(upstreams reverseproxy.UpstreamPool, r *http.Request, w
 		return nil
 	}
 	s := h.selectionFor(r)
-	if s.refusal.cause != nil {
+	if s.refusal != nil {
 		return s.refuse(s.refusal.cause, w)
 	}
 	if h.Affinity != "" {
 		s.prepareKey()
 	}
 	offered := s.offer(upstreams)
-	defer func() { s.chosen = release(offered, s.upstream()) }()
+	if h.source.kind == perRequest {
+		defer func() { s.chosen = release(offered, s.upstream()) }()
+	}
 	if h.source.kind == perRequest && len(s.roster.servers) == 0 {
 		// Caddy will find that the address cannot be dialled, and say why.
 		if i := slices.IndexFunc(upstreams, func(u *reverseproxy.Upstream) bool { return dialled(u.Dial, replacer(r)) == "" }); i >= 0 {
@@ -86,22 +88,25 @@ func (h *Handler) Select(upstreams reverseproxy.UpstreamPool, r *http.Request, w
 // selectionFor returns the selection of a request that is being tried again, or a new one.
 func (h *Handler) selectionFor(r *http.Request) *selection {
 	ctx := r.Context()
-	s, ok := caddyhttp.GetVar(ctx, selectionVar).(*selection)
+	vars, _ := ctx.Value(caddyhttp.VarsCtxKey).(map[string]any)
+	s, ok := vars[selectionVar].(*selection)
 	if !ok {
-		s = new(selection)
-		caddyhttp.SetVar(ctx, selectionVar, s)
+		s = &selection{handler: h, pool: h.seat.State(), request: r, class: h.Classifier.Class(r)}
+		if vars != nil {
+			vars[selectionVar] = s
+		}
 		if repl, ok := ctx.Value(caddy.ReplacerCtxKey).(*caddy.Replacer); ok {
 			repl.Map(s.placeholder)
 		}
+		return s
 	}
-	retry := s.handler == h && s.request == r
 	if s.attempt != nil {
 		// It may have had no round trip, or a response that forward_auth or
 		// handle_response leaves open until this proxy, too, has finished.
 		s.pending = nil
 		s.attempt.Abandon()
 	}
-	if !retry {
+	if retry := s.handler == h && s.request == r; !retry {
 		*s = selection{handler: h, pool: h.seat.State(), request: r, class: h.Classifier.Class(r)}
 	} else if address := s.upstream(); address != "" && !slices.Contains(s.tried, address) {
 		s.tried = append(s.tried, address)

@@ -56,7 +56,7 @@ func (h *Handler) dispatch(req *http.Request) (*http.Response, error) {
 		return s.send(next, req)
 	}
 	info, _ := reverseproxy.GetDialInfo(ctx)
-	if selected && info.Upstream != nil && info.Upstream.Dial == refusedDial {
+	if selected && s.refusal != nil && info.Upstream != nil && info.Upstream.Dial == refusedDial {
 		res, err := s.refusal.answer(req)
 		if err == nil && h.hidesRefusals {
 			s.refusal.hide(res)

@@ -126,7 +126,9 @@ func (a *Attempt) readHeader(res *http.Response) {
 		a.noteStatus(status, res.Header)
 	}
 	a.mu.Unlock()
-	a.readReport(res.Header)
+	if orca.Present(res.Header) {
+		a.readReport(res.Header)
+	}
 }
 
 func (a *Attempt) readReport(fields http.Header) {

@@ -37,7 +37,7 @@ type body struct {
 
 func (b *body) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
-	if errors.Is(err, io.EOF) {
+	if err == io.EOF {
 		b.complete()
 	} else if err != nil {
 		b.attempt.finish(err)

@@ -62,6 +62,9 @@ func validateName(name string) error {
 		name, depthMetric, strings.Join(slices.Sorted(maps.Keys(scalars)), ", "))
 }
 
+// Present reports whether a header may have a report. Most have none, and this is quicker than [Reader.Read].
+func Present(h http.Header) bool { return h[Header] != nil || h[HeaderBin] != nil }
+
 // Read returns the report in a response's header. It fails with [ErrAbsent], or
 // with an error that [Reason] can name. For TEXT it allocates nothing.
 func (r *Reader) Read(h http.Header) (staleness.Report, error) {
