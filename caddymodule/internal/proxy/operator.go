@@ -36,9 +36,6 @@ func priorityLines(ops *headers.Handler) (lines int) {
 // keepOperatorsUrgency returns a link that sends req with the urgency that header_up
 // has given it, if any.
 func (h *Handler) keepOperatorsUrgency(next *exchange.Link, req *http.Request) *exchange.Link {
-	if h.priorityLines == 0 {
-		return next
-	}
 	// With the greatest number of classes, each urgency is a class.
 	const none = priority.MaxClasses
 	lines := req.Header["Priority"]

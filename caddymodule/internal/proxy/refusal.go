@@ -40,14 +40,19 @@ func (s *selection) refuse(cause error, w http.ResponseWriter) *reverseproxy.Ups
 	return &reverseproxy.Upstream{Host: new(reverseproxy.Host), Dial: refusedDial}
 }
 
-func (r *refusal) answer(req *http.Request) (*http.Response, error) {
+// answer gives the response to the refused request. hidden says that it must have no status yet.
+func (r *refusal) answer(req *http.Request, hidden bool) (*http.Response, error) {
 	if delete(r.response, "Set-Cookie"); len(r.cookies) > 0 {
 		r.response["Set-Cookie"] = r.cookies
 	}
 	if refuse.Cause(r.cause) == nil {
 		return nil, r.cause // the client has left
 	}
-	return refuse.Response(req, r.cause), nil
+	res := refuse.Response(req, r.cause)
+	if hidden {
+		r.hide(res)
+	}
+	return res, nil
 }
 
 // exemptRefusals keeps lb_retry_match from turning a refusal down, as it would until

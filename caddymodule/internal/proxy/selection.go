@@ -181,15 +181,6 @@ func (s *selection) assign(upstream *reverseproxy.Upstream) bool {
 	return err == nil
 }
 
-// send makes the round trip of the latest attempt.
-func (s *selection) send(next *exchange.Link, req *http.Request) (*http.Response, error) {
-	res, err := s.attempt.RoundTrip(s.handler.keepOperatorsUrgency(next, req), req)
-	if err == nil && s.chosen != nil {
-		s.chosen.answered.Store(true)
-	}
-	return res, err
-}
-
 // replacer returns the request's placeholders, or the global ones if it has none.
 func replacer(r *http.Request) *caddy.Replacer {
 	if repl, ok := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer); ok {

@@ -37,39 +37,47 @@ func (h *Handler) wrapTransport(ctx caddy.Context, proxy *reverseproxy.Handler) 
 	return nil
 }
 
-func (h *Handler) roundTrip(req *http.Request) (*http.Response, error) {
-	res, err := h.dispatch(req)
+// roundTrip sends a request under its lease, or answers it if the queue has refused it.
+func (h *Handler) roundTrip(req *http.Request) (res *http.Response, err error) {
+	s, _ := caddyhttp.GetVar(req.Context(), selectionVar).(*selection)
+	if s == nil || s.handler != h || s.pending == nil {
+		info, _ := reverseproxy.GetDialInfo(req.Context())
+		if s != nil && s.handler == h && s.refusal != nil && info.Upstream != nil && info.Upstream.Dial == refusedDial {
+			return s.refusal.answer(req, h.hidesRefusals)
+		}
+		s = h.assign(req, info.Upstream)
+	}
+	if s == nil {
+		res, err = h.transport.RoundTrip(req)
+	} else {
+		link := s.pending
+		s.pending = nil
+		if h.priorityLines > 0 {
+			link = h.keepOperatorsUrgency(link, req)
+		}
+		res, err = s.attempt.RoundTrip(link, req)
+		if err == nil && s.chosen != nil {
+			s.chosen.answered.Store(true)
+		}
+	}
 	if err == nil && res != nil && res.StatusCode == http.StatusSwitchingProtocols && !isHealthCheck(req) {
 		h.streams.Watch(req.Context())
 	}
 	return res, err
 }
 
-// dispatch sends a request under its lease, or answers it if the queue has refused it.
-func (h *Handler) dispatch(req *http.Request) (*http.Response, error) {
-	ctx := req.Context()
-	s, selected := caddyhttp.GetVar(ctx, selectionVar).(*selection)
-	selected = selected && s.handler == h
-	if selected && s.pending != nil {
-		next := s.pending
-		s.pending = nil
-		return s.send(next, req)
+// assign leases the upstream that a cookie or header policy has chosen without its fallback, since
+// that request counts all the same. It returns nil if there is nothing to lease.
+func (h *Handler) assign(req *http.Request, upstream *reverseproxy.Upstream) *selection {
+	if upstream == nil || isHealthCheck(req) {
+		return nil
 	}
-	info, _ := reverseproxy.GetDialInfo(ctx)
-	if selected && s.refusal != nil && info.Upstream != nil && info.Upstream.Dial == refusedDial {
-		res, err := s.refusal.answer(req)
-		if err == nil && h.hidesRefusals {
-			s.refusal.hide(res)
-		}
-		return res, err
+	s := h.selectionFor(req)
+	if !s.assign(upstream) {
+		return nil
 	}
-	// A cookie or header policy has chosen without its fallback. The request counts all the same.
-	if info.Upstream != nil && !isHealthCheck(req) {
-		if s := h.selectionFor(req); s.assign(info.Upstream) {
-			return s.send(h.link, req)
-		}
-	}
-	return h.transport.RoundTrip(req)
+	s.pending = h.link
+	return s
 }
 
 // isHealthCheck tells Caddy's own requests from those of clients, which have variables.
