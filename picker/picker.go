@@ -108,6 +108,22 @@ func (p Pool) First(draw uint64) int {
 	return p.Pick(draw, 3, 0, func(int) (Load, bool) { return Load{}, true })
 }
 
+// FirstOf returns the candidate that [Pool.Pick] samples first among a set, where d is above 2. Bit i
+// of the set stands for candidate i. It is for uniform pools of up to 64, and otherwise returns [None].
+func (p Pool) FirstOf(draw, set uint64) int {
+	if p.bounds != nil || p.size > 64 {
+		return None
+	}
+	var moved [smallPool]uint8
+	random := stream(draw)
+	for i := range p.size {
+		if candidate := swap(&moved, i, random.below(uint64(p.size-i))); set>>candidate&1 != 0 {
+			return candidate
+		}
+	}
+	return None
+}
+
 // contest keeps the best of the candidates entered so far.
 type contest struct {
 	winner int

@@ -208,3 +208,19 @@ func TestFirstIsWhereALargerSampleBegins(t *testing.T) {
 		}
 	}
 }
+
+func TestFirstOfIsTheEarliestOfASetInALargerSample(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for _, pool := range []Pool{{}, Uniform(1), Uniform(5), Uniform(64)} {
+		for range 100 {
+			draw, set := random.Uint64(), random.Uint64()&random.Uint64()
+			want := pool.Pick(draw, 48, 0, func(i int) (Load, bool) { return Load{}, set>>i&1 != 0 })
+			if got := pool.FirstOf(draw, set); got != want {
+				t.Fatalf("%+v: FirstOf gives %d of %b, and Pick %d", pool, got, set, want)
+			}
+		}
+	}
+	if got := Uniform(65).FirstOf(1, 1); got != None {
+		t.Errorf("a pool that no set can describe gives %d", got)
+	}
+}

@@ -21,13 +21,20 @@ func (c *contest) runShuffled(n int, random *stream, load func(int) (Load, bool)
 func (c *contest) runSmall(n int, random *stream, load func(int) (Load, bool)) {
 	var moved [smallPool]uint8 // position i holds candidate moved[i]^i, so zeros are the identity
 	for i := 0; i < n && c.seats > 0; i++ {
-		here, there := uint8(i), uint8(i+int(random.below(uint64(n-i))))
-		candidate := int(moved[there] ^ there)
-		moved[there] = moved[here] ^ here ^ there
+		candidate := swap(&moved, i, random.below(uint64(n-i)))
 		if l, ok := load(candidate); ok {
 			c.enter(candidate, l)
 		}
 	}
+}
+
+// swap is one step of the shuffle. It returns the candidate that is so far beyond position i, and puts
+// the one at i in its place.
+func swap(moved *[smallPool]uint8, i int, far uint64) int {
+	here, there := uint8(i), uint8(i+int(far))
+	candidate := moved[there] ^ there
+	moved[there] = moved[here] ^ here ^ there
+	return int(candidate)
 }
 
 // runLarge walks a keyed permutation of the next power of two, which needs no

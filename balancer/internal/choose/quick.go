@@ -21,42 +21,45 @@ func Quick(plan *pool.Plan, draw uint64, r *Request, now time.Duration) (*pool.M
 	if plan.Timed {
 		group, due = plan.Latency.Assign(dice(draw).chance(groupDie)), plan.Latency.Due(now)
 	}
-	switch d := min(choices(plan, 0), len(tier.Members)); {
-	case group == latency.ByScore:
-	case d == 2:
-		i, j := picker.Pair(draw, len(tier.Members))
-		if first, second := &tier.Members[i], &tier.Members[j]; sound(first, r, due) && sound(second, r, due) {
-			if second.Counts.Total.InFlight() < first.Counts.Total.InFlight() {
-				return second, group
-			}
-			return first, group
+	var best *pool.Member
+	switch n, d := len(tier.Members), min(choices(plan, 0), len(tier.Members)); {
+	case d == 2 && group != latency.ByScore:
+		i, j := picker.Pair(draw, n)
+		if tier.Members[j].Counts.Total.InFlight() < tier.Members[i].Counts.Total.InFlight() {
+			i, j = j, i
+		}
+		if sound(&tier.Members[j], r, due) { // If the loser has an obstacle, another takes its place.
+			best = &tier.Members[i]
 		}
 	case d > 2:
 		first := &tier.Members[tier.Sampler.First(draw)]
-		best := first
-		if first.Busy() && d < len(tier.Members) {
-			break
-		} else if first.Busy() {
-			best = leastBusy(tier, draw)
-		}
-		// A failing server must have its turns counted, and the request is the first server's turn.
-		if first.Sites.At(r.Site).Health.Clear() && sound(best, r, due) {
-			return best, group
+		// If the first is failing, it takes a search to count the turn that it misses.
+		if !first.Busy() {
+			best = first
+		} else if d == n && n <= autoChoices && first.Sites.At(r.Site).Health.Clear() {
+			best = &tier.Members[tier.Sampler.FirstOf(draw, leastBusy(tier.Members))]
 		}
 	}
-	return nil, group
+	// Among idle servers, a pick that goes by score has more to compare than counts.
+	if best == nil || group == latency.ByScore && !best.Busy() || !sound(best, r, due) {
+		return nil, group
+	}
+	return best, group
 }
 
-// leastBusy returns the first server of a tier's shuffle that holds the fewest of our requests.
-// It finds that number beforehand, since reading in order is several times cheaper than shuffling.
-func leastBusy(tier *pool.Tier, draw uint64) *pool.Member {
-	members, least := tier.Members, math.MaxInt
+// leastBusy returns the set of the servers that hold the fewest of our requests.
+func leastBusy(members []pool.Member) (set uint64) {
+	least := math.MaxInt
 	for i := range members {
-		least = min(least, members[i].Counts.Total.InFlight())
+		count := members[i].Counts.Total.InFlight()
+		if count < least {
+			least, set = count, 0
+		}
+		if count == least {
+			set |= 1 << i
+		}
 	}
-	return &members[tier.Sampler.Pick(draw, len(members), 0, func(i int) (picker.Load, bool) {
-		return picker.Load{First: float64(members[i].Counts.Total.InFlight() - least)}, true
-	})]
+	return set
 }
 
 // sound reports that a server has no obstacle, and nothing that would add to its cost.
