@@ -39,7 +39,8 @@ const (
 const (
 	// barSample is the number of other servers that set the bars.
 	barSample = 8
-	// The first bar is a multiple of their mean depth, which chance hardly moves.
+	// The first bar is a multiple of their mean depth, which chance hardly moves. It spreads one hot
+	// key sooner than the second would, which alone gave 1.7 times the mean latency.
 	overMean = 1.5
 	// The second follows their least depth. It brings in the idle servers when a few keys overload
 	// the rest: with 5 keys on 8 servers, the mean latency was 8 times as high without it.

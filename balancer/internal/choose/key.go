@@ -16,7 +16,8 @@ type keyed struct{ *Search }
 //
 // Under a limit, a server's backlog waits in the pool's queue. If each waiter took the next free
 // slot, nearly all would miss their caches, and a pool at load 0.6 would lose a third of its
-// requests. So a request waits for its key's server while that is within the bar and has not stalled.
+// requests. So a request waits for its key's server while that is within the bar. It does not wait
+// for one that has stalled on a long request, which cost one-worker servers 20% in mean latency.
 func (s keyed) byKey() *pool.Member {
 	var c Candidate
 	head := s.tier.Order.Head(s.Slot)

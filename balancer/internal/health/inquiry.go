@@ -87,6 +87,7 @@ type finding struct {
 }
 
 // stronger prefers a finding that shuns the server, then one that is proven, and then the longer.
+// Otherwise a long hold with a mild penalty would hide that the server has since died.
 func stronger(a, b finding) finding {
 	switch {
 	case a.penalty > Shunned != (b.penalty > Shunned):

@@ -138,7 +138,8 @@ func (m *Model) tame(t float64) float64 { return clamp(t, 0, 16*m.mean+jitter) }
 // learnSpread learns how samples vary at one server, and how much of that its depth explains.
 func (m *Model) learnSpread(r *Record, excess, depth, gain float64) {
 	weight, surprise, deeper := float64(r.weight), excess-float64(r.excess), depth-float64(r.depth)
-	// A mean of few samples has an error of its own, which is no part of the variance.
+	// A mean of few samples has an error of its own. Counting that as variance would hide slow servers
+	// wherever each gets few requests.
 	m.variance += gain * (weight/(weight+1)*surprise*surprise + tiny - m.variance)
 	m.depthVariance += gain * (deeper*deeper + tiny - m.depthVariance)
 	pull := slopeGain * deeper / (m.depthVariance + 0.05)

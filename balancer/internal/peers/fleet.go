@@ -34,8 +34,12 @@ func Yields(plan *pool.Plan, class priority.Class, since time.Duration, slots it
 			return false // We have just left the fleet.
 		case n == 0:
 			tally.Filled(now)
-		case n > ahead-free, !pressing && tally.Untold(m.Counts.Total.InFlight()), !tally.Offer(now):
-			return false
+		case n > ahead-free:
+			return false // There are enough for all.
+		case !pressing && tally.Untold(m.Counts.Total.InFlight()):
+			return false // The slot would idle until peers heard of it, which can quadruple the mean latency.
+		case !tally.Offer(now):
+			return false // Peers have long had their chance.
 		}
 		free += n
 	}
