@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"fmt"
+	"iter"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/dwaylb/dway/balancer"
@@ -89,9 +91,28 @@ func (s scenario) run(ctx context.Context, seed uint64) (_ figures, err error) {
 	if s.config.Traffic, err = s.traffic.Traffic(replay.Capacity(s.config.Servers)); err != nil {
 		return figures{}, fmt.Errorf("%s: %w", s.name, err)
 	}
+	if s.exports > 0 {
+		s.config.Traffic.Requests = withExports(s.config.Traffic.Requests, s.exports, seed)
+	}
 	result, err := replay.Run(ctx, s.config)
 	if err != nil {
 		return figures{}, fmt.Errorf("%s: %w", s.name, err)
 	}
 	return figures{Mean: result.Latency.Mean().Seconds(), Good: float64(result.Served()) / float64(result.Requests)}, nil
+}
+
+// withExports keeps the arrivals, and makes each request either quick or an export.
+func withExports(requests iter.Seq2[replay.Request, error], share float64, seed uint64) iter.Seq2[replay.Request, error] {
+	return func(yield func(replay.Request, error) bool) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		for request, err := range requests {
+			request.Service = quickTime
+			if random.Float64() < share {
+				request.Service = exportTime
+			}
+			if !yield(request, err) {
+				return
+			}
+		}
+	}
 }

@@ -17,7 +17,11 @@ type scenario struct {
 	name    string
 	traffic replay.Synthetic
 	config  replay.Config
+	// exports is the share of requests that take exportTime, where the rest take quickTime, or 0.
+	exports float64
 }
+
+const quickTime, exportTime = 5 * time.Millisecond, 2 * time.Second
 
 // variant is a named change to a scenario.
 type variant struct {
@@ -81,6 +85,12 @@ func keys(count int, hot float64) variant {
 	return variant{fmt.Sprintf("%d keys, %v hot", count, hot), func(s *scenario) {
 		s.traffic.Keys, s.traffic.WarmUp = replay.Keys{Count: count, HotShare: hot}, 15*time.Second
 		s.config.Affinity, s.config.Cache = true, replay.Cache{Size: 100, MissCost: 3}
+	}}
+}
+
+func mixed(exports float64) variant {
+	return variant{fmt.Sprintf("%v are exports", exports), func(s *scenario) {
+		s.exports, s.traffic.Service.Mean = exports, quickTime+time.Duration(exports*float64(exportTime-quickTime))
 	}}
 }
 
@@ -154,6 +164,8 @@ func allScenarios() []scenario {
 		cross("failures", list{servers(4, 4, 0.6), servers(24, 1, 0.6)}, list{slows}, list{patience(100*time.Millisecond, false)}),
 		cross("failures", list{servers(4, 4, 0.6)}, oneOrEight, list{fails, falters}, list{amid(replay.Fail, 0.1), amid(replay.Decline, 0.8)}),
 		cross("slow start", list{servers(4, 4, 0.6), servers(24, 1, 0.9)}, list{joins}, list{slowStart}, list{plain, fixedLimit}),
+		cross("mixed", list{servers(4, 4, 0.6), servers(12, 1, 0.6)}, oneOrEight, list{mixed(0.01), mixed(0.1)}, list{plain, hangs, slows},
+			list{patience(time.Second, false), patience(5*time.Second, false)}),
 		cross("lulls", list{servers(24, 1, 0.9)}, oneOrEight, list{lull}),
 		cross("failures", list{servers(4, 4, 0.3)}, list{backups}, faults, list{plain, fixedLimit}),
 		cross("overload", list{servers(8, 4, 1.3), servers(24, 1, 2)}, list{fixedLimit, autoLimit}, list{plain, constant, strategy(priority.MineThenTotal)},
