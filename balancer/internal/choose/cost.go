@@ -41,14 +41,15 @@ func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 		surcharge := surchargeRate * (c.Scale - c.Scale/c.Lightness)
 		rivals, total = rivals+surcharge, total+surcharge
 	}
-	if c.Slowness > 1 || c.Health.Penalty > 0 {
+	if c.Slowness > 1 || c.Health.Penalty > 0 || c.Warmth < 1 {
 		// A slow or failing server is so for this request too, and not only for those ahead of it.
 		each, next := s.plan.Latency.Costs(c.Slowness)
 		if s.byReports {
 			next = max(next-slownessDoubt, 0)
 		}
+		// Warmth counts too, or keys would crowd a cold server. That cost 10% in mean latency as one joined.
 		failing := health.Factor(c.Health.Penalty)
-		each, next = each*failing, (next+1)*failing-1
+		each, next = each*failing/c.Warmth, (next+1)*failing-1
 		rivals, total = rivals*each+next, total*each+next
 	}
 	cost := picker.Load{First: total}

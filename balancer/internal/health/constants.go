@@ -27,9 +27,10 @@ const (
 	leastPenalty = 0.01
 
 	// A server that fails at once takes the requests by which busy peers would be compared with it.
-	// So after 3 errors in a row, during which no peer has begun to fail, it is doubted for 8 turns.
-	// Its depth then counts 5 times, and each further error multiplies the penalty by 4.
-	doubtAfter, doubtTurns, doubtPenalty, doubtGrowth = 3, 8, 0.04, 4
+	// So after 3 errors in a row, during which no peer has begun to fail, it is doubted for 2 turns.
+	// Its depth then counts 5 times, and after a further error it is shunned. A longer doubt outlasts
+	// a short hang, and overloads the other server of a pair.
+	doubtAfter, doubtTurns, doubtPenalty, doubtGrowth = 3, 2, 0.04, 16
 
 	// wellBelow is the error rate up to which peers count as well.
 	wellBelow = 0.05

@@ -42,8 +42,7 @@ func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 	if blames {
 		e.teachHealth(tier)
 	}
-	// Errors tend to come at once, and a wait that a client has cut short is no latency.
-	if t.timing == stopped && (outcome == Success || outcome == Abandoned) {
+	if t.timing == stopped && outcome != Failure && outcome != Declined { // Errors tend to come at once.
 		e.teachLatency(tier)
 	}
 	if t.limited {
@@ -56,13 +55,16 @@ func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 }
 
 func (e *ending) teachLatency(tier *pool.Tier) {
-	e.plan.Latency.Waits.Add(e.timer)
+	cutShort := e.outcome == Unanswered
+	if !cutShort {
+		e.plan.Latency.Waits.Add(e.timer)
+	}
 	if e.Slot != 0 { // Its wait hangs on a cache, and says nothing of the server's speed.
 		e.Server.Latency.Show(e.timer)
 		return
 	}
 	e.plan.Latency.Observe(&e.Server.Latency, &latency.Sample{
-		Latency: e.timer, Depth: int(e.depth), Own: int(e.own), Group: e.group, Servers: len(tier.Members), At: e.at,
+		Latency: e.timer, CutShort: cutShort, Depth: int(e.depth), Own: int(e.own), Group: e.group, Servers: len(tier.Members), At: e.at,
 	})
 }
 
