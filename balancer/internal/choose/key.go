@@ -40,11 +40,12 @@ func (s keyed) byKey() *pool.Member {
 			bar = s.bar(i)
 		}
 		usable = true
-		switch {
-		case !within(cost, bar):
-		case free:
+		if free && within(cost, bar) {
 			return c.Member
-		case !c.Stalled(s.Now(), c.Pace.Ample()):
+		}
+		// A newcomer does not leave before those who wait there already. That cost a few hot keys 3%.
+		behind := s.Since == 0 && c.Waiters > 0
+		if !free && (behind || within(cost, bar) && !c.Stalled(s.Now(), c.Pace.Ample())) {
 			s.met = 1 << Full
 			return nil
 		}
