@@ -19,9 +19,10 @@ import (
 const (
 	// tolerance is how much worse than under another build a scenario may be.
 	tolerance = 1.03
-	// Any change to the picks changes a hot pool's mean by some percent, as another seed would. So
-	// a scenario that looks worse is run again, on up to this many seeds in all.
-	mostRepeats = 32
+	// Any change to the picks changes a hot pool's mean by some percent, as another seed would. So a
+	// scenario that looks worse is judged again on four times as many seeds, up to 32 in all. Judging
+	// it after each seed would let it off at its first lucky one.
+	growth, mostRepeats = 4, 32
 )
 
 // figures are what one run of a scenario gave.
@@ -76,8 +77,8 @@ type contrast struct{ ours, theirs figures }
 func (c contrast) loss() float64 { return max(c.ours.Mean/c.theirs.Mean, c.theirs.Good/c.ours.Good) }
 
 // compareBuilds prints the scenarios that do worst beside another build, and returns an error
-// if any is beyond the tolerance.
-func compareBuilds(ctx context.Context, w io.Writer, ours, theirs build, only string, seed uint64) error {
+// if any is beyond the tolerance. All of them run on the given number of seeds at least.
+func compareBuilds(ctx context.Context, w io.Writer, ours, theirs build, only string, seed, seeds uint64) error {
 	all := map[string]contrast{}
 	var worse []string
 	for repeat := range uint64(mostRepeats) {
@@ -101,9 +102,13 @@ func compareBuilds(ctx context.Context, w io.Writer, ours, theirs build, only st
 				worse = append(worse, regexp.QuoteMeta(name))
 			}
 		}
-		if only = "^(" + strings.Join(worse, "|") + ")$"; len(worse) == 0 {
+		if repeat+1 < seeds {
+			continue
+		}
+		if len(worse) == 0 {
 			break
 		}
+		only, seeds = "^("+strings.Join(worse, "|")+")$", growth*seeds
 	}
 	names := slices.Sorted(maps.Keys(all))
 	slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(all[b].loss(), all[a].loss()) })

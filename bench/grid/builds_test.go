@@ -26,12 +26,13 @@ func TestOnlyALossThatLastsFailsABuild(t *testing.T) {
 		ours  build
 		fails bool
 	}{
-		"one bad seed":  {scaled(func(seed uint64) figures { return figures{1 + 0.1*float64(2-min(seed, 2)), 1} }), false},
-		"slower":        {scaled(func(uint64) figures { return figures{1.04, 1} }), true},
-		"fewer answers": {scaled(func(uint64) figures { return figures{1, 0.96} }), true},
+		"one bad seed":   {scaled(func(seed uint64) figures { return figures{1 + 0.1*float64(2-min(seed, 2)), 1} }), false},
+		"one lucky seed": {scaled(func(seed uint64) figures { return figures{1 + 0.05*float64(min(seed-1, 1)), 1} }), true},
+		"slower":         {scaled(func(uint64) figures { return figures{1.04, 1} }), true},
+		"fewer answers":  {scaled(func(uint64) figures { return figures{1, 0.96} }), true},
 	} {
 		var out strings.Builder
-		if err := compareBuilds(t.Context(), &out, c.ours, same, only, 1); (err != nil) != c.fails || !strings.Contains(out.String(), "one fails") {
+		if err := compareBuilds(t.Context(), &out, c.ours, same, only, 1, 8); (err != nil) != c.fails || !strings.Contains(out.String(), "one fails") {
 			t.Errorf("%s: got %v, and:\n%s", name, err, &out)
 		}
 	}

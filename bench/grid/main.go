@@ -25,13 +25,14 @@ func main() {
 	seed := flag.Uint64("seed", 1, "seed of the arrivals and the picks")
 	only := flag.String("only", "", "a regular expression that the description of a cell must match, such as '^24 equal'")
 	against := flag.String("against", "", "compare every cell and scenario with this other build of grid")
+	seeds := flag.Uint64("seeds", 8, "with -against, the least number of seeds that a scenario is judged on")
 	printFigures := flag.Bool("figures", false, "print the figures of every cell and scenario as JSON")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	var err error
 	switch {
 	case *against != "":
-		err = compareBuilds(ctx, os.Stdout, thisBuild(*requests), otherBuild(*against, *requests), *only, *seed)
+		err = compareBuilds(ctx, os.Stdout, thisBuild(*requests), otherBuild(*against, *requests), *only, *seed, max(*seeds, 1))
 	case *printFigures:
 		var byName map[string]figures
 		if byName, err = thisBuild(*requests)(ctx, *only, *seed); err == nil {
