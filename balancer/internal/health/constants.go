@@ -27,17 +27,20 @@ const (
 	leastPenalty = 0.01
 
 	// A server that fails at once takes the requests by which busy peers would be compared with it.
-	// So after 3 errors in a row, during which no peer has begun to fail, it is doubted for 2 turns.
-	// Its depth then counts 5 times, and after a further error it is shunned. A longer doubt outlasts
-	// a short hang, and overloads the other server of a pair.
-	doubtAfter, doubtTurns, doubtPenalty, doubtGrowth = 3, 2, 0.04, 16
+	// So after 3 errors in a row, during which no peer has begun to fail, its depth counts 5 times
+	// for 8 turns.
+	doubtAfter, doubtPenalty, doubtTurns = 3, 0.04, 8
+	// After 4 with no error at any peer, it is shunned for a turn, and for twice as many after each
+	// further one. One rule for both either outlasts a short hang, or shuns servers in an overload.
+	aloneAfter = 4
 
 	// wellBelow is the error rate up to which peers count as well.
 	wellBelow = 0.05
 
-	// An episode ends once this many errors that its rate foretells have stayed away, which chance
-	// does once in 400 times.
-	missingErrors = 6
+	// An episode ends once the errors that its rate foretells have stayed away: 4 for a young one,
+	// which chance does 2% of the time, and 8 for one that is well founded. With 6 for all, the
+	// episodes that a crowded cache causes last too long.
+	missingErrors, mostMissingErrors = 3, 8
 	// An episode's counts are halved at these sizes, so that one which lasts for days still follows
 	// a change, and never spans more than the ledger's counts can.
 	mostOwn, mostPeers = 1 << 10, 1 << 16

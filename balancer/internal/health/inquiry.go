@@ -9,9 +9,10 @@ type inquiry struct {
 	// streak counts only the errors before which a peer had an outcome, since errors
 	// with nothing in between may all come from one client.
 	streak                 uint32
-	streakFrom, shakenFrom tally  // the ledger as the streak began
-	lastSeen               tally  // and at the streak's latest error
-	unopposed              uint32 // the streak's latest errors since a steady peer failed
+	streakFrom, shakenFrom tally // the ledger as the streak began
+	lastSeen               tally // and at the streak's latest error
+	// These count the streak's latest errors: since a steady peer failed, and since any peer did.
+	unopposed, alone uint32
 
 	episode               tally // the server's own part of the ledger
 	steadyFrom, cleanFrom tally // the ledger as the episode began
@@ -35,6 +36,9 @@ func (q *inquiry) note(l *ledger, bad bool) {
 		return
 	}
 	now := l.steady.read()
+	if l.lastBad.Swap(q) != q || q.streak == 0 {
+		q.alone = 0
+	}
 	if now.bad != q.lastSeen.bad {
 		q.unopposed = 0
 	}
@@ -43,7 +47,7 @@ func (q *inquiry) note(l *ledger, bad bool) {
 	} else if now.all != q.lastSeen.all {
 		q.streak++
 	}
-	q.lastSeen, q.unopposed = now, q.unopposed+1
+	q.lastSeen, q.unopposed, q.alone = now, q.unopposed+1, q.alone+1
 }
 
 // peersInEpisode returns what the peers have had during the episode. Both tallies are needed: clean
@@ -57,8 +61,9 @@ func (q *inquiry) extendEpisode(l *ledger, bad bool) {
 		if q.episode.all > 0 {
 			q.episode.all++
 			q.goodRun++
+			enough := min(missingErrors+q.episode.bad, mostMissingErrors)
 			// The 8 keeps a single error from passing for a high rate.
-			if q.goodRun*q.episode.bad > missingErrors*(q.episode.all-min(q.goodRun, q.episode.all)+8) {
+			if q.goodRun*q.episode.bad > enough*(q.episode.all-min(q.goodRun, q.episode.all)+8) {
 				q.episode = tally{}
 			}
 		}
@@ -114,8 +119,10 @@ func (q *inquiry) finding(l *ledger) (found finding) {
 	}
 	found = stronger(found, q.streakFinding(l))
 	if q.unopposed >= doubtAfter && l.steady.read().bad == q.lastSeen.bad {
-		penalty := doubtPenalty * math.Pow(doubtGrowth, float64(q.unopposed-doubtAfter))
-		found = stronger(found, finding{turns: doubtTurns, penalty: min(penalty, 1)})
+		found = stronger(found, finding{turns: doubtTurns, penalty: doubtPenalty})
+	}
+	if q.alone >= aloneAfter && l.lastBad.Load() == q {
+		found = stronger(found, finding{turns: math.Exp2(float64(min(q.alone-aloneAfter, 30))), penalty: 1})
 	}
 	return found
 }

@@ -32,6 +32,7 @@ type ledger struct {
 	shaken counter
 	// episodic counts the steady outcomes of servers that have an episode.
 	episodic counter
+	lastBad  atomic.Pointer[inquiry] // that had the latest error
 }
 
 // clean is the steady outcomes of servers that have no episode. With it, two servers that

@@ -96,7 +96,11 @@ func (e *ending) teachCapacity() (lingers time.Duration) {
 		return 0
 	}
 	e.plan.Patience[e.Class].Add(time.Duration(e.Queued), left)
-	s.Pace.Add(took + lingers)
+	// A request that was given up at once would only repeat the guess at its length. Learning from
+	// those cost an overloaded pool 4% of its good answers.
+	if lingers == 0 || took > lingers {
+		s.Pace.Add(took + lingers)
+	}
 	return lingers
 }
 
