@@ -306,3 +306,12 @@ func TestAKeyLeavesAServerThatHasHungThoughItIsTheOnlyKey(t *testing.T) {
 	})
 	r.within("requests of 100 that hung", counts[home], 1, 5)
 }
+
+func TestAKeysClientsThatLeaveDoNotLowerTheLatencyThatIsShown(t *testing.T) {
+	r := newRig(t, Config{}, equal(1))
+	r.inTurn(30, 100*time.Millisecond, keyed(1), nil)
+	r.inTurn(30, time.Millisecond, keyed(1), func(*Lease) Outcome { return Unanswered })
+	if got := r.Status().Servers[0].Latency.Round(time.Millisecond); got != 100*time.Millisecond {
+		t.Errorf("it is shown as %v", got)
+	}
+}

@@ -3,6 +3,7 @@ package balancer
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -210,4 +211,27 @@ func TestARequestThatIsMeantToWaitDoesNotStarveItsServer(t *testing.T) {
 	r.pick(Request{Host: conditions{"1": Excluded, "2": Excluded}}) // a long poll
 	r.pass(time.Hour)
 	r.within("requests to it, of 8 that would even out the pool", r.hold(8)["0"], 2, 2)
+}
+
+func TestLongBodiesDoNotMakeAFindingOfSlownessLastLonger(t *testing.T) {
+	r, random := newRig(t, Config{}, equal(4)), rand.New(rand.NewPCG(1, 2))
+	r.play(traffic{requests: 2000, rate: 200, serve: exponential(service, firstTakes(20))})
+	if slowness := r.Status().Servers[0].Slowness; slowness <= 1 {
+		t.Fatalf("its slowness is %v", slowness)
+	}
+	// For 10 s the others answer at once, and their bodies end in any order.
+	var streams []*Lease
+	for range 1000 {
+		lease := r.pick(Request{Host: conditions{"0": Excluded}})
+		r.pass(10 * time.Millisecond)
+		lease.Answered()
+		if streams = append(streams, lease); len(streams) > 200 {
+			i := random.IntN(len(streams))
+			streams[i].End(Success)
+			streams = slices.Delete(streams, i, i+1)
+		}
+	}
+	if slowness := r.Status().Servers[0].Slowness; slowness != 1 {
+		t.Errorf("its slowness is still %v", slowness)
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/dwaylb/dway/internal/rig/simulation"
 	"github.com/dwaylb/dway/priority"
@@ -207,6 +208,19 @@ func TestAServerThatCannotTakeARequestNeitherWinsNorUsesUpAChoice(t *testing.T) 
 			what := fmt.Sprint(name, ", d = ", d, ": picks of ")
 			r.within(what+"the servers that can take it", picks["0"]+picks["1"]+picks["2"], 600, 600)
 			r.within(what+"the least loaded of them", picks["2"], 200*d-50*(3-d), 200*d+50*(3-d))
+		}
+	}
+}
+
+func TestAHostsVerdictOnTheBusiestServerIsSeen(t *testing.T) {
+	r := newRig(t, Config{}, equal(4))
+	for range 5 {
+		r.assign("0", Request{})
+	}
+	for _, condition := range []Condition{Down, Up} {
+		r.inTurn(100, time.Millisecond, Request{Host: conditions{"0": condition}}, nil)
+		if got := r.Status().Servers[0].Down; got != (condition == Down) {
+			t.Errorf("under condition %d, Down is %v", condition, got)
 		}
 	}
 }

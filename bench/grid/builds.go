@@ -81,7 +81,7 @@ func (c contrast) loss() float64 { return max(c.ours.Mean/c.theirs.Mean, c.their
 func compareBuilds(ctx context.Context, w io.Writer, ours, theirs build, only string, seed, seeds uint64) error {
 	all := map[string]contrast{}
 	var worse []string
-	for repeat := range uint64(mostRepeats) {
+	for repeat := range max(seeds, mostRepeats) {
 		our, err := ours(ctx, only, seed+repeat)
 		if err != nil {
 			return err
@@ -118,7 +118,7 @@ func compareBuilds(ctx context.Context, w io.Writer, ours, theirs build, only st
 		fmt.Fprintf(w, "- mean %.3f, good answers %.3f: %s\n", c.ours.Mean/c.theirs.Mean, c.ours.Good/c.theirs.Good, name)
 	}
 	if len(worse) > 0 {
-		return fmt.Errorf("%d scenarios are over %v times as bad after %d seeds", len(worse), tolerance, mostRepeats)
+		return fmt.Errorf("%d scenarios are over %v times as bad after %d seeds or more", len(worse), tolerance, mostRepeats)
 	}
 	return nil
 }

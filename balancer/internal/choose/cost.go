@@ -47,7 +47,8 @@ func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 		if s.byReports {
 			next = max(next-slownessDoubt, 0)
 		}
-		// Warmth counts too, or keys would crowd a cold server. That cost 10% in mean latency as one joined.
+		// Warmth counts too, or keys would crowd a cold server. Without that, a pool that one had
+		// joined had 10% more mean latency.
 		failing := health.Factor(c.Health.Penalty)
 		each, next = each*failing/c.Warmth, (next+1)*failing-1
 		rivals, total = rivals*each+next, total*each+next

@@ -17,7 +17,7 @@ type keyed struct{ *Search }
 // Under a limit, a server's backlog waits in the pool's queue. If each waiter took the next free
 // slot, nearly all would miss their caches, and a pool at load 0.6 would lose a third of its
 // requests. So a request waits for its key's server while that is within the bar. It does not wait
-// for one that has stalled on a long request, which cost one-worker servers 20% in mean latency.
+// for one that has stalled on a long request. Without that, one-worker servers had 20% more mean latency.
 func (s keyed) byKey() *pool.Member {
 	var c Candidate
 	head := s.tier.Order.Head(s.Slot)
@@ -43,7 +43,8 @@ func (s keyed) byKey() *pool.Member {
 		if free && within(cost, bar) {
 			return c.Member
 		}
-		// A newcomer does not leave before those who wait there already. That cost a few hot keys 3%.
+		// A newcomer does not leave before those who wait there already. Without that, a few hot keys
+		// had 3% more mean latency.
 		behind := s.Since == 0 && c.Waiters > 0
 		if !free && (behind || within(cost, bar) && !c.Stalled(s.Now(), c.Pace.Ample())) {
 			s.met = 1 << Full

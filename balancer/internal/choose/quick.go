@@ -33,10 +33,10 @@ func Quick(plan *pool.Plan, draw uint64, r *Request, now time.Duration) (*pool.M
 		}
 	case d > 2:
 		first := &tier.Members[tier.Sampler.First(draw)]
-		// If the first is failing, it takes a search to count the turn that it misses.
+		// The request is the first server's turn. Only a search notes that it is failing, or has gone down.
 		if !first.Busy() {
 			best = first
-		} else if d == n && n <= autoChoices && first.Sites.At(r.Site).Health.Clear() {
+		} else if d == n && n <= autoChoices && sound(first, r, due) {
 			best = &tier.Members[tier.Sampler.FirstOf(draw, leastBusy(tier.Members))]
 		}
 	}

@@ -76,8 +76,7 @@ type Sample struct {
 	At      time.Duration
 }
 
-// Lost notes a request that was given up on after a wait far beyond the usual. That is a
-// fault, and no measure of its server's speed.
+// Lost notes a request that was given up on after a wait far beyond the usual.
 func (m *Model) Lost() {
 	if m.learning.CompareAndSwap(false, true) {
 		m.lost += (1 - m.lost) / scaleWindow

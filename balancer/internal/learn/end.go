@@ -31,15 +31,9 @@ type ending struct {
 // End learns from a request that has ended. It returns how much longer the server is probably
 // working on it, which is 0 unless the pool has limits and the request was given up.
 func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
-	e, tier := ending{Try: t, plan: plan, outcome: outcome}, plan.TierOf(t.Server)
-	blames, reported := outcome != Success || t.Slot != 0 || !Calm(plan, t), plan.HasReports(tier)
-	if t.timing == stopped && !blames && !t.limited && !reported {
-		e.at = t.Started + t.timer // Only the wait is learned from, so the clock need not be read again.
-	} else {
-		e.at = plan.Now()
-	}
+	e, tier := ending{Try: t, plan: plan, outcome: outcome, at: plan.Now()}, plan.TierOf(t.Server)
 	t.stopTimer(outcome, e.at)
-	if blames {
+	if outcome != Success || t.Slot != 0 || !Calm(plan, t) {
 		e.teachHealth(tier)
 	}
 	if t.timing == stopped && outcome != Failure && outcome != Declined { // Errors tend to come at once.
@@ -48,7 +42,7 @@ func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 	if t.limited {
 		lingers = e.teachCapacity()
 	}
-	if t.Started != 0 && (outcome == Success || outcome == Declined) && reported {
+	if t.Started != 0 && (outcome == Success || outcome == Declined) && plan.HasReports(tier) {
 		tier.Estimator.RecordDuration(e.at - t.Started)
 	}
 	return lingers
@@ -59,13 +53,15 @@ func (e *ending) teachLatency(tier *pool.Tier) {
 	if !cutShort {
 		e.plan.Latency.Waits.Add(e.timer)
 	}
-	if e.Slot != 0 { // Its wait hangs on a cache, and says nothing of the server's speed.
+	// A key's wait hangs on a cache, and says nothing of the server's speed.
+	if e.Slot == 0 {
+		e.plan.Latency.Observe(&e.Server.Latency, &latency.Sample{
+			Latency: e.timer, CutShort: cutShort, Depth: int(e.depth), Own: int(e.own),
+			Group: e.group, Servers: len(tier.Members), At: e.at,
+		})
+	} else if !cutShort {
 		e.Server.Latency.Show(e.timer)
-		return
 	}
-	e.plan.Latency.Observe(&e.Server.Latency, &latency.Sample{
-		Latency: e.timer, CutShort: cutShort, Depth: int(e.depth), Own: int(e.own), Group: e.group, Servers: len(tier.Members), At: e.at,
-	})
 }
 
 // teachCapacity leaves out errors and answers that were cut off, which tend to end early.
@@ -96,8 +92,8 @@ func (e *ending) teachCapacity() (lingers time.Duration) {
 		return 0
 	}
 	e.plan.Patience[e.Class].Add(time.Duration(e.Queued), left)
-	// A request that was given up at once would only repeat the guess at its length. Learning from
-	// those cost an overloaded pool 4% of its good answers.
+	// A request that was given up at once would only repeat the guess at its length. Without this
+	// rule, an overloaded pool lost 4% of its good answers.
 	if lingers == 0 || took > lingers {
 		s.Pace.Add(took + lingers)
 	}
