@@ -219,9 +219,9 @@ func TestLongBodiesDoNotMakeAFindingOfSlownessLastLonger(t *testing.T) {
 	if slowness := r.Status().Servers[0].Slowness; slowness <= 1 {
 		t.Fatalf("its slowness is %v", slowness)
 	}
-	// For 10 s the others answer at once, and their bodies end in any order.
+	// For 15 s the others answer at once, and their bodies end in any order.
 	var streams []*Lease
-	for range 1000 {
+	for range 1500 {
 		lease := r.pick(Request{Host: conditions{"0": Excluded}})
 		r.pass(10 * time.Millisecond)
 		lease.Answered()

@@ -48,8 +48,8 @@ const (
 	clip, leastSamples = significant, 3
 	// mostWeight keeps a long history from hiding a change.
 	mostWeight = 32
-	// findingLasts, on the model's clock, has a slow server tried again after about 5 s.
-	findingLasts = 1
+	// longestFinding, on the model's clock, has a slow server tried again within about 10 s.
+	longestFinding = 2
 
 	// A server that has been silent for an excessive time counts as up to 8 times slower. That ends
 	// after 100 such waits, since it may just hold requests that are meant to wait.

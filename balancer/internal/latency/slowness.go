@@ -25,15 +25,19 @@ func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 		r.slowBy.set(0)
 		return
 	}
-	// After an answer that came about as soon as a peer's would, the server may have healed.
+	standardError := deviation / math.Sqrt(float64(r.weight))
+	certainty := beyond / (significant * standardError)
+	// The finding lasts until the evidence has faded to where chance would explain it. With one length
+	// for all, 4 proxies on unequal servers had 7% more mean latency. But after an answer that came
+	// about as soon as a peer's would, the server may have healed.
 	var until float64
 	if excess-allowance > unexplained/3 {
-		until = m.age + findingLasts
+		until = m.age + min(2*math.Log(certainty), longestFinding)
 	}
 	r.slowUntil.Store(uint64(until * ticksPerMemory))
 	// Taking off a standard error spares a server that chance has made look slow. Without that, four
 	// proxies with a slow store had 7% more mean latency.
-	r.slowBy.store(math.Expm1(unexplained - deviation/math.Sqrt(float64(r.weight))))
+	r.slowBy.store(math.Expm1(unexplained - standardError))
 }
 
 // allowance returns the excess that a server's weight explains. It is counted from the heaviest
