@@ -52,6 +52,8 @@ func (e *ending) teachLatency(tier *pool.Tier) {
 	cutShort := e.outcome == Unanswered
 	if !cutShort {
 		e.plan.Latency.Waits.Add(e.timer)
+	} else if !e.Server.Sites.At(e.Site).Health.Clear() {
+		return // It hangs for this site, which must not make it slow for the others.
 	}
 	// A key's wait hangs on a cache, and says nothing of the server's speed.
 	if e.Slot == 0 {
