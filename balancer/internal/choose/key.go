@@ -46,7 +46,7 @@ func (s keyed) byKey() *pool.Member {
 		// A newcomer does not leave before those who wait there already. Without that, a few hot keys
 		// had 3% more mean latency.
 		behind := s.Since == 0 && c.Waiters > 0
-		if !free && (behind || within(cost, bar) && !c.Stalled(s.Now(), c.Pace.Ample())) {
+		if !free && (behind || within(cost, bar)) && !c.Stalled(s.Now(), c.Pace.Ample()) {
 			s.met = 1 << Full
 			return nil
 		}
