@@ -44,7 +44,7 @@ func (s *Search) byLoad() *pool.Member {
 	// Most servers of a large sample lose on their depth alone, and need no closer look. One that has
 	// an obstacle then uses up a choice, so this is not for small samples, nor where obstacles are common.
 	large := s.choices > 2 && s.choices >= min(autoChoices, len(members))
-	skims := large && !s.byClass && !s.plan.Limited && len(s.Tried) == 0
+	skims := large && !s.byClass && !s.plan.Limited
 	s.leader = nil
 	winner := s.tier.Sampler.Pick(uint64(s.dice), s.choices, s.plan.Fuzz, func(i int) (picker.Load, bool) {
 		if skims && s.leader != nil {

@@ -71,12 +71,14 @@ func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
 		s.Init(plan, draw, r)
 		s.QueueFull = r.Slot != 0 && d.Waiting() > plan.QueueLength
 		m, err := s.Run()
-		if s.NewVerdict {
+		if plan.Limited && peers.Contended(plan) && peers.Yields(plan, s.Class, cmp.Or(r.Since, s.Now()), s.FreeSlots) {
+			err = choose.ErrBusy
+		}
+		// To ask a waiter in vain changes nothing, so it does not matter how often that happens.
+		if s.NewVerdict && (r.Since == 0 || err == nil) {
 			recordVerdicts(plan, r)
 		}
-		if plan.Limited && peers.Contended(plan) && peers.Yields(plan, s.Class, cmp.Or(r.Since, s.Now()), s.FreeSlots) {
-			return choose.ErrBusy
-		} else if err != nil {
+		if err != nil {
 			return err
 		}
 		if d.Waiting() > 0 && r.Since == 0 {

@@ -137,6 +137,21 @@ func TestTheOptionsKeepTheirPromisesTogether(t *testing.T) {
 	}
 }
 
+// About one script in 2,000 or fewer comes upon each of these.
+func TestThePromisesHoldInRareSituations(t *testing.T) {
+	for situation, seeds := range map[string][]uint64{
+		"a key's server has stalled, and its waiter may not use the free one":    {2513, 3808},
+		"an idle backup has waiters asked in vain while a host changes its mind": {15590, 55156},
+		"a retry skims a large sample that has failing servers":                  {3560, 29870},
+	} {
+		for _, seed := range seeds {
+			if found := try(writeScript(seed), nil, nil); found != nil {
+				t.Errorf("%s: %s", situation, explain(*writeScript(seed), found))
+			}
+		}
+	}
+}
+
 func TestScriptsDrawEveryOptionAndEveryFieldOfARequest(t *testing.T) {
 	drawn := map[string]bool{"Now": true, "Rand": true} // The world sets these two.
 	w := &world{script: new(script), hosts: [2]*host{{}, {}}}
