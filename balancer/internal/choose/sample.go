@@ -2,6 +2,7 @@ package choose
 
 import (
 	"math"
+	"slices"
 
 	"github.com/dwaylb/dway/balancer/internal/latency"
 	"github.com/dwaylb/dway/balancer/internal/pool"
@@ -49,7 +50,7 @@ func (s *Search) byLoad() *pool.Member {
 	winner := s.tier.Sampler.Pick(uint64(s.dice), s.choices, s.plan.Fuzz, func(i int) (picker.Load, bool) {
 		if skims && s.leader != nil {
 			if least := s.leastCost(i, lowest); least >= lowest {
-				return picker.Load{First: least}, true
+				return picker.Load{First: least}, !slices.Contains(s.Tried, members[i].Address)
 			}
 		} else if s.met.has(Full) && members[i].Full() {
 			return picker.Load{}, false // One more full server tells nothing new.

@@ -56,7 +56,9 @@ func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
 	}
 	d.ReleaseLingering()
 	err := d.claim(draw, r, lease)
-	if err != nil && errors.Is(err, choose.ErrNoServer) {
+	if err == nil {
+		d.offerNewSlots(plan, lease)
+	} else if errors.Is(err, choose.ErrNoServer) {
 		d.Fallbacks[choose.Unavailable].Add(1)
 	}
 	return err

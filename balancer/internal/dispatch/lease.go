@@ -64,8 +64,16 @@ func (d *Dispatcher) Assign(address string, class priority.Class, lease *Lease) 
 	lease.Assigned = true
 	if d.take(plan, m, plan.Class(class), lease) && plan.Limited {
 		lease.WatchCapacity(plan.Now())
+		d.offerNewSlots(plan, lease)
 	}
 	return true
+}
+
+// offerNewSlots follows the start of a request, which may have raised an automatic limit.
+func (d *Dispatcher) offerNewSlots(plan *pool.Plan, l *Lease) {
+	if plan.AutoLimit && d.Waiting() > 0 {
+		d.Offer(l.Server)
+	}
 }
 
 // End learns from the outcome, and only then frees the slot, so that it is not handed on in ignorance.

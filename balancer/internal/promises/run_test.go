@@ -142,7 +142,8 @@ func TestThePromisesHoldInRareSituations(t *testing.T) {
 	for situation, seeds := range map[string][]uint64{
 		"a key's server has stalled, and its waiter may not use the free one":    {2513, 3808},
 		"an idle backup has waiters asked in vain while a host changes its mind": {15590, 55156},
-		"a retry skims a large sample that has failing servers":                  {3560, 29870},
+		"a retry skims a large sample":                                           {3560, 29870, 38176},
+		"an automatic limit rises as a request begins":                           {54978},
 	} {
 		for _, seed := range seeds {
 			if found := try(writeScript(seed), nil, nil); found != nil {
