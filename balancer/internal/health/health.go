@@ -32,8 +32,8 @@ type Outcome struct {
 	RetryAfter time.Duration
 	// Requests is the number of the pool's requests of which the server's share is one.
 	Requests float64
-	// At is needed only if Result is not Good.
-	At time.Duration
+	// SentAt and At are when the request began and ended. SentAt is 0 if it is not known.
+	SentAt, At time.Duration
 }
 
 // Record is what is known of one server's errors. The zero Record has none.
@@ -102,7 +102,7 @@ func (j *Judge) weigh(r *Record, f *file, o *Outcome) (recovered bool) {
 	var worst finding
 	for line := range f.inquiries {
 		bad := o.Result > Result(line)
-		f.inquiries[line].note(&j.ledgers[line], bad)
+		f.inquiries[line].note(&j.ledgers[line], bad, o.SentAt)
 		if bad {
 			worst = stronger(worst, f.inquiries[line].finding(&j.ledgers[line]))
 		}

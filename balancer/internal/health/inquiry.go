@@ -1,16 +1,22 @@
 package health
 
-import "math"
+import (
+	"math"
+	"time"
+)
 
 // inquiry compares one server with the ledger, over two stretches of time. The streak, its
 // present run of errors, soon shows a dead server. The episode, for which it has been doing
 // worse than its peers, shows one that fails now and then.
 type inquiry struct {
-	// streak counts only the errors before which a peer had an outcome, since errors
-	// with nothing in between may all come from one client.
+	// streak counts only the errors before which a peer had an outcome, since errors with nothing in
+	// between may all come from one client. Nor does it count a request that was sent before one that
+	// went well. Requests that hang by their own doing keep new ones from their server, and then end
+	// with no good answer between them.
 	streak                 uint32
-	streakFrom, shakenFrom tally // the ledger as the streak began
-	lastSeen               tally // and at the streak's latest error
+	goodSentAt             time.Duration // of the latest request that went well
+	streakFrom, shakenFrom tally         // the ledger as the streak began
+	lastSeen               tally         // and at the streak's latest error
 	// These count the streak's latest errors: since a steady peer failed, and since any peer did.
 	unopposed, alone uint32
 
@@ -19,7 +25,7 @@ type inquiry struct {
 	goodRun               uint32
 }
 
-func (q *inquiry) note(l *ledger, bad bool) {
+func (q *inquiry) note(l *ledger, bad bool, sentAt time.Duration) {
 	if q.streak == 0 {
 		episodic := q.episode.all > 0
 		q.extendEpisode(l, bad)
@@ -32,7 +38,7 @@ func (q *inquiry) note(l *ledger, bad bool) {
 		q.shakenFrom = q.shakenFrom.plus(tally{1, 1}) // the server's own are no part of its peers'
 	}
 	if !bad {
-		q.streak = 0
+		q.streak, q.goodSentAt = 0, max(q.goodSentAt, sentAt)
 		return
 	}
 	now := l.steady.read()
@@ -42,9 +48,10 @@ func (q *inquiry) note(l *ledger, bad bool) {
 	if now.bad != q.lastSeen.bad {
 		q.unopposed = 0
 	}
+	overtaken := sentAt != 0 && sentAt < q.goodSentAt
 	if q.streak == 0 {
 		q.streak, q.streakFrom, q.shakenFrom = 1, now, l.shaken.read()
-	} else if now.all != q.lastSeen.all {
+	} else if now.all != q.lastSeen.all && !overtaken {
 		q.streak++
 	}
 	q.lastSeen, q.unopposed, q.alone = now, q.unopposed+1, q.alone+1

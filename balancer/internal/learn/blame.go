@@ -63,7 +63,7 @@ func (e *ending) teachHealth(tier *pool.Tier) {
 	if e.Slot != 0 && !e.teachKey(standing, result) || result == health.Good && Calm(e.plan, e.Try) {
 		return
 	}
-	outcome := health.Outcome{Result: result, RetryAfter: time.Duration(e.Pause), At: e.at}
+	outcome := health.Outcome{Result: result, RetryAfter: time.Duration(e.Pause), SentAt: e.Started, At: e.at}
 	outcome.Requests = float64(max(len(tier.Members), 1))
 	if result != health.Good {
 		if m := e.plan.ByAddress[e.Server.Address]; m != nil {
