@@ -10,6 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/dwaylb/dway/balancer"
@@ -100,6 +101,7 @@ func (f *farm) load(n int, rate float64) (failed float64) {
 		if rate == 0 {
 			clients.Wait()
 		} else {
+			synctest.Wait() // The server draws its random number first, so that a seed gives one run.
 			time.Sleep(time.Duration(f.random.ExpFloat64() / rate * float64(time.Second)))
 		}
 	}
