@@ -48,6 +48,10 @@ func (b *Backend) answerGRPC(stream grpc.ServerStream) error {
 	if done.hit {
 		stream.SetTrailer(metadata.Pairs(hitHeader, "1"))
 	}
+	if err := ctx.Err(); err != nil {
+		// The call's deadline may pass here a moment before it does at the client.
+		return status.FromContextError(err).Err()
+	}
 	if !done.served {
 		return status.Error(codes.Unavailable, "the backend is unavailable")
 	}

@@ -3,6 +3,7 @@ package testbed
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"encoding/json"
 	"math"
 	"net/http"
@@ -10,6 +11,10 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
 
 func one(t *testing.T, b *Backend, protocol Protocol, patience time.Duration, arrival Arrival) Result {
@@ -50,6 +55,25 @@ func TestGRPCBackendsFailAndHeal(t *testing.T) {
 			t.Errorf("%+v: got %+v", step, got)
 		}
 		awaitDepth(t, b, 0)
+	}
+}
+
+// expiredCall is a call whose deadline has passed at the backend.
+type expiredCall struct {
+	grpc.ServerStream
+	ctx context.Context
+}
+
+func (c expiredCall) Context() context.Context { return c.ctx }
+func (expiredCall) RecvMsg(any) error          { return nil }
+
+func TestAHangingGRPCBackendSaysThatTheDeadlinePassed(t *testing.T) {
+	b := start(t, BackendConfig{GRPC: true})
+	setFault(t, b, Hanging)
+	ctx, cancel := context.WithTimeout(t.Context(), 0)
+	defer cancel()
+	if err := b.answerGRPC(expiredCall{ctx: ctx}); status.Code(err) != codes.DeadlineExceeded {
+		t.Errorf("got %v", err)
 	}
 }
 
