@@ -45,6 +45,7 @@ const (
 	sent                     // on its way to the server
 	waiting                  // at the server, for a worker
 	working
+	idling    // as a stream that needs no more work
 	returning // on its way back, as an answer
 )
 
@@ -67,6 +68,20 @@ func (e *engine) send(a *attempt) {
 	} else {
 		e.reach(a)
 	}
+}
+
+// beginStream tells a balancer that an answer has begun, unless it has stopped waiting.
+func (e *engine) beginStream(a *attempt) {
+	if a.request == nil {
+		return
+	}
+	if e.timeout != nil {
+		e.timeout.Cancel(&a.timeout)
+	}
+	if e.patience != nil {
+		e.patience.Cancel(&a.request.patience)
+	}
+	a.lease.Answered()
 }
 
 // reply starts a server's answer towards the balancer.

@@ -154,7 +154,7 @@ func (m *meter) end(now time.Duration, a *attempt, how ending) {
 	c := &m.classes[a.Class]
 	c.endings[how]++
 	if how == served {
-		c.latency.record(now - a.At)
+		c.latency.record(now - a.At - a.Call.idle())
 	}
 }
 

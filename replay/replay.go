@@ -58,6 +58,8 @@ func (e *engine) check(r Request) error {
 		return fmt.Errorf("a request arrives at %v, when the time is already %v: want them in order, and none before the warm-up", r.At, e.clock.Now)
 	case r.At > horizon || r.Service < 0:
 		return fmt.Errorf("a request arrives at %v and takes %v: want an arrival within %s, and a time of 0 or more", r.At, r.Service, horizonText)
+	case r.Call.idle() < 0 || r.Call.idle() > horizon:
+		return validateDuration("a stream's idle time", r.Call.Idle)
 	case int(r.Class) >= e.config.Traffic.Classes:
 		return fmt.Errorf("a request has class %d: want less than the traffic's %d classes", r.Class, e.config.Traffic.Classes)
 	case e.attempts.inUse >= e.maxHeld:

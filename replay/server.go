@@ -2,6 +2,7 @@ package replay
 
 import (
 	"strconv"
+	"time"
 
 	"github.com/hashicorp/golang-lru/simplelru"
 
@@ -84,7 +85,7 @@ func (s *server) report(into *staleness.Report, classes int) {
 
 func (s *server) canStart() bool { return (s.busy < s.workers || s.Sharing) && s.hanging == 0 }
 
-// completions is the source of the ends of service, at servers that do not share.
+// completions is the source of the ends of service at servers that do not share, and of idle streams.
 type completions struct {
 	alarm   events.Alarm
 	running events.Heap[attempt]
@@ -96,8 +97,18 @@ func (e *engine) addCompletions() {
 	e.clock.Add(&c.alarm, func() {
 		done := c.running.Pop()
 		c.alarm.At = c.running.Next()
-		e.finish(done)
+		if done.stage == idling {
+			e.reply(done, served)
+		} else {
+			e.finish(done)
+		}
 	})
+}
+
+func (e *engine) completeAfter(wait time.Duration, a *attempt) {
+	c := &e.completions
+	c.running.Push(e.clock.Now+wait, a)
+	c.alarm.At = c.running.Next()
 }
 
 // reach brings an attempt to its server.
@@ -132,14 +143,14 @@ func (e *engine) start(a *attempt) {
 	if a.Content != nil {
 		service = e.consultCache(a)
 	}
-	work := bounded(service * s.stretch)
-	if s.Sharing {
-		e.share(s.processor, a, work)
-		return
+	if a.Call != nil && a.Call.Streams {
+		e.beginStream(a)
 	}
-	c := &e.completions
-	c.running.Push(e.clock.Now+work, a)
-	c.alarm.At = c.running.Next()
+	if work := bounded(service * s.stretch); s.Sharing {
+		e.share(s.processor, a, work)
+	} else {
+		e.completeAfter(work, a)
+	}
 }
 
 // startWaiting gives each free worker an attempt.
@@ -158,7 +169,13 @@ func (e *engine) finish(a *attempt) {
 	s := a.server
 	s.busy--
 	e.meter.hold(e.clock.Now, a, -1)
-	if e.reply(a, served); s.busy < s.depth.level {
+	if idle := a.Call.idle(); idle > 0 && a.request != nil {
+		a.stage = idling
+		e.completeAfter(idle, a)
+	} else {
+		e.reply(a, served)
+	}
+	if s.busy < s.depth.level {
 		e.startWaiting(s)
 	}
 }

@@ -18,6 +18,27 @@ type Request struct {
 	Class   priority.Class
 	// Content is nil unless the request has a key or a prompt.
 	Content *Content
+	// Call is nil unless the request has a path, or its answer is a stream.
+	Call *Call
+}
+
+// Call is what a proxy sees of a request and its answer. Requests may share one.
+type Call struct {
+	// Method and Path are what [Dway] learns routes from.
+	Method, Path string
+	// Streams says that the answer begins as soon as the server starts on the request. From then
+	// on no timeout applies, and the client stays.
+	Streams bool
+	// Idle is how long a stream stays open after its service, as a WebSocket does. The balancer
+	// counts it meanwhile and the server does not. It is no part of the request's latency.
+	Idle time.Duration
+}
+
+func (c *Call) idle() time.Duration {
+	if c == nil || !c.Streams {
+		return 0
+	}
+	return c.Idle
 }
 
 // Traffic is a series of requests, and what is known of it in advance.
