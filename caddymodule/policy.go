@@ -117,8 +117,8 @@ func (p *Policy) Provision(ctx caddy.Context) error {
 	if err != nil {
 		return err
 	}
-	if p.Share != "" {
-		if settings.Store, err = p.store(ctx.Slogger()); err != nil {
+	if settings.Logger = ctx.Slogger(); p.Share != "" {
+		if settings.Store, err = p.store(settings.Logger); err != nil {
 			return err
 		}
 	}

@@ -1,6 +1,8 @@
 package proxy
 
 import (
+	"log/slog"
+
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/classify"
 	"github.com/dwaylb/dway/internal/live/exchange"
@@ -23,4 +25,5 @@ type Settings struct {
 	Reports    *orca.Reader
 	Poll       *poll.Config   // may be nil
 	Store      exchange.Store // may be nil
+	Logger     *slog.Logger
 }

@@ -24,6 +24,9 @@ func (p *Pool) Start() {
 	if settings.Store != nil {
 		p.background.running.Go(safe.Func("sharing counts", func() { settings.Store.Share(ctx, settings.Name, p.Balancer) }))
 	}
+	if p.Balancer.Config().AutoLimit {
+		p.background.running.Go(safe.Func("logging limits", func() { logLimits(ctx, settings, p.Balancer) }))
+	}
 	if settings.Poll != nil {
 		config := *settings.Poll
 		config.Rejected = p.Counters.RejectReport

@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"context"
+	"log/slog"
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/orca"
@@ -28,6 +29,8 @@ type Settings struct {
 	Poll *poll.Config
 	// Store, if not nil, is where [Pool.Start] shares the pool's counts.
 	Store Store
+	// Logger is told of automatic limits. Nil means [slog.Default].
+	Logger *slog.Logger
 	// Instruments may be nil.
 	Instruments *telemetry.Instruments
 	// WatchLate makes attempts cheaper, but one that ends only with its context may count
