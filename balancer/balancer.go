@@ -2,9 +2,9 @@
 //
 // A pick returns a [Lease], which counts against its server until it is ended
 // with the request's outcome. Picking and ending take no lock unless requests
-// are waiting for a slot. They allocate nothing, apart from a record at a server's
-// first error. The package knows nothing of
-// HTTP, and its clock and random source can be passed in, so replay runs the
+// are waiting for a slot or the limit is automatic. They allocate nothing, apart from
+// a record at a server's first error and those of an automatic limit. The package knows
+// nothing of HTTP, and its clock and random source can be passed in, so replay runs the
 // same code as the proxy.
 package balancer
 

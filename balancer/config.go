@@ -46,8 +46,7 @@ type Config struct {
 	// from this balancer. Further requests wait in one queue. 0 means no limit.
 	MaxInFlight int
 	// AutoLimit finds each server's limit from its latency, in place of MaxInFlight. A server
-	// has no limit until it has been seen to slow down under load. Where some requests cost far
-	// more than others it can set limits far too low, so give MaxInFlight there.
+	// has no limit until it has been seen to slow down under load.
 	AutoLimit bool
 	// QueueLength is the most requests that may wait: 0 for [DefaultQueueLength], or [NoQueue].
 	QueueLength int

@@ -75,8 +75,8 @@ func (l *Lease) Uploaded() {
 // or to read is not held against the server. Without it, a request is timed until its
 // lease ends.
 func (l *Lease) Answered() {
-	if d := l.held.Owner; d != nil {
-		l.held.Answered(&d.Pool.Records.Clock)
+	if l.held.Owner != nil {
+		l.held.Answered()
 	}
 }
 

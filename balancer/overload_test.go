@@ -83,9 +83,10 @@ func TestRequestsThatNeverEndDoNotCloseAServerWithAnAutomaticLimit(t *testing.T)
 		b, acquire := paced(t, Config{AutoLimit: true})
 		worker := make(chan struct{}, 1)
 		var clients sync.WaitGroup
-		for range 10 {
+		for range 100 {
+			time.Sleep(time.Microsecond)
 			clients.Go(func() {
-				for range 30 {
+				for range 10 {
 					lease := acquire()
 					worker <- struct{}{}
 					time.Sleep(usualService)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer/internal/affinity"
 	"github.com/dwaylb/dway/balancer/internal/choose"
+	"github.com/dwaylb/dway/balancer/internal/route"
 	"github.com/dwaylb/dway/priority"
 )
 
@@ -20,6 +21,8 @@ type Request struct {
 	// Key, unless 0, sends the request to the same server as others with that key, from any
 	// balancer, unless that server is overloaded or cannot take it. See [KeyOf].
 	Key Key
+	// Route is the kind of request, from [Balancer.RouteOf].
+	Route Route
 	// Tried lists the servers that have failed this request. It goes to one of them
 	// only if no other is available.
 	Tried []string
@@ -35,12 +38,26 @@ type Request struct {
 
 // translate fills in a zero request. Returning one would copy it, which is slow just after it was written.
 func (r *Request) translate(to *choose.Request) *choose.Request {
-	to.Host, to.Tried, to.Class = r.Host, r.Tried, r.Class
+	to.Host, to.Tried, to.Class, to.Route = r.Host, r.Tried, r.Class, r.Route.learned
 	to.Site, to.Slot = siteOf(r.Site), affinity.SlotOf(uint32(r.Key))
 	return to
 }
 
 func siteOf(site int) uint16 { return uint16(uint(site) % MaxSites) }
+
+// Route is a kind of request, such as "GET /users/*". A balancer that knows its requests' routes
+// compares their durations like with like. The zero Route is for requests of any kind.
+type Route struct{ learned *route.Route }
+
+// RouteOf returns the route of a request, and learns routes from the calls to it. Segments of the
+// path that vary, such as IDs, do not tell routes apart. Memory is bounded whatever the paths are.
+// A balancer that has no limit and does not learn from latency needs no routes, and returns at once.
+func (b *Balancer) RouteOf(method, path string) Route {
+	if plan := b.core.Pool.Plan(); plan.Timed || plan.Limited {
+		return Route{plan.Routes.Find(method, path, plan.Now)}
+	}
+	return Route{}
+}
 
 // Key names what a request has in common with others that should go to the same server,
 // such as a conversation. It is a hash, and 0 is no key.

@@ -15,11 +15,12 @@ import (
 const (
 	version = 1
 
-	// maxMessage is above the 900 kB that the most loads take at their largest.
+	// maxMessage is above the 900 kB that the most loads take with the largest counts in every class, and
+	// with the fields of an automatic limit if the counts are under 16,384.
 	maxMessage = 1 << 20
 	// maxCount is the most requests that a balancer can count on one server.
 	maxCount = 1<<24 - 1
-	// maxAnswers bounds the work that one load makes for the leader. It is 130,000 a second
+	// maxAnswers bounds the work that one load makes for a leader of an earlier release. It is 130,000 a second
 	// from one server, even at one message a heartbeat.
 	maxAnswers = 1 << 16
 	// maxWait is far beyond any queue's timeout, and safe to add to.
@@ -44,6 +45,10 @@ const (
 	inFlightField
 	answersField
 	limitField
+	streamsField
+	sampleTookField
+	sampleHeldField
+	sampleStreamsField
 )
 
 // The fields of a queue.
@@ -86,7 +91,11 @@ func encodeLoad(b []byte, load *share.Load) []byte {
 	}
 	b = appendBytes(appendFixed(b, serverField, load.Server), inFlightField, packed)
 	b = appendVarint(b, answersField, uint64(min(load.Answers, maxAnswers)))
-	return appendVarint(b, limitField, uint64(min(load.Limit, maxCount)))
+	b = appendVarint(b, limitField, uint64(min(load.Limit, maxCount)))
+	b = appendVarint(b, streamsField, uint64(min(load.Streams, maxCount)))
+	b = appendVarint(b, sampleTookField, uint64(min(load.Sample.Took, maxWait).Microseconds()))
+	b = appendVarint(b, sampleHeldField, uint64(min(load.Sample.Held, maxCount)))
+	return appendVarint(b, sampleStreamsField, uint64(min(load.Sample.Streams, maxCount)))
 }
 
 func appendVarint(b []byte, number protowire.Number, value uint64) []byte {
@@ -165,6 +174,14 @@ func decodeLoad(b []byte, m *share.Message) (ok bool) {
 			load.Answers = uint32(r.varint(maxAnswers))
 		case limitField:
 			load.Limit = uint32(r.varint(maxCount))
+		case streamsField:
+			load.Streams = uint32(r.varint(maxCount))
+		case sampleTookField:
+			load.Sample.Took = time.Duration(r.varint(uint64(maxWait.Microseconds()))) * time.Microsecond
+		case sampleHeldField:
+			load.Sample.Held = uint32(r.varint(maxCount))
+		case sampleStreamsField:
+			load.Sample.Streams = uint32(r.varint(maxCount))
 		default:
 			r.skip()
 		}

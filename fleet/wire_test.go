@@ -15,7 +15,8 @@ func randomMessage(random *rand.Rand) share.Message {
 	some := func(most uint32) uint32 { return random.Uint32N(most+1) * random.Uint32N(2) }
 	m := share.Message{From: random.Uint64() | 1, Sequence: random.Uint64() | 1, Hello: some(1) == 1, Started: some(1000), Orders: random.Uint64()}
 	for i := range random.Uint64N(6) {
-		load := share.Load{Server: i<<60 | random.Uint64()>>4, Answers: some(maxAnswers), Limit: some(maxCount)}
+		load := share.Load{Server: i<<60 | random.Uint64()>>4, Answers: some(maxAnswers), Limit: some(maxCount), Streams: some(maxCount)}
+		load.Sample = share.Sample{Took: time.Duration(some(maxCount)) * time.Microsecond, Held: some(maxCount), Streams: some(maxCount)}
 		for class := range load.InFlight {
 			load.InFlight[class] = some(maxCount)
 		}

@@ -58,6 +58,9 @@ func (f *fleet) pick(a *attempt) placement {
 	if f.engine.config.Affinity {
 		request.Key = a.Content.key()
 	}
+	if a.Call != nil && a.Call.Path != "" {
+		request.Route = b.RouteOf(a.Call.Method, a.Call.Path)
+	}
 	var err error
 	switch a.lease, err = b.Pick(request); {
 	case err == nil:

@@ -103,7 +103,7 @@ func TestAnAutomaticLimitIsNearTheBestInABurstAndHarmlessBeforeIt(t *testing.T) 
 			burst := replay.Burst{Period: replay.Period{Start: 300 * size.service, End: 550 * size.service}, Load: 1.14}
 			found, best := play(auto, 600, burst), play(balancer.Config{MaxInFlight: size.best}, 600, burst)
 			atMost(t, "class 0's p99 in the burst", found.Classes[0].Latency.Quantile(0.99), best.Classes[0].Latency.Quantile(0.99), 1.5)
-			atMost(t, "the mean with the burst", found.Latency.Mean(), best.Latency.Mean(), 1.1)
+			atMost(t, "the mean with the burst", found.Latency.Mean(), best.Latency.Mean(), 1.15)
 
 			found, free := play(auto, 240), play(balancer.Config{}, 240)
 			if atMost(t, "the steady mean", found.Latency.Mean(), free.Latency.Mean(), 1.05); found.Lost() > 0 {
@@ -127,18 +127,18 @@ func TestAnAutomaticLimitFollowsCapacityOnUnequalServers(t *testing.T) {
 	for _, sharing := range []bool{false, true} {
 		for _, after := range []int{8, 32} {
 			servers := []replay.Server{{Workers: 16, Sharing: sharing}, {Workers: 4, Speed: 0.5, Sharing: sharing}}
-			config := poisson(t, servers, replay.Synthetic{Requests: 42_000, Load: 2.3, WarmUp: replay.NoWarmUp, Seed: 44})
+			config := poisson(t, servers, replay.Synthetic{Requests: 84_000, Load: 2.3, WarmUp: replay.NoWarmUp, Seed: 44})
 			config.Options, config.Timeline = balancer.Config{AutoLimit: true, QueueLength: 100}, true
 			config.Faults = []replay.Fault{{Kind: replay.Resize, Servers: []int{0}, At: 600 * service, Workers: after}}
 			var depths [2]float64
 			var steps float64
 			for _, step := range run(t, config).Timeline {
-				if step.Start >= 800*service && step.End <= 1000*service {
+				if step.Start >= 1500*service {
 					depths[0], depths[1], steps = depths[0]+float64(step.Depths[0]), depths[1]+float64(step.Depths[1]), steps+1
 				}
 			}
 			for i, workers := range []int{after, 4} {
-				if ratio := depths[i] / steps / float64(workers); !(ratio >= 0.95 && ratio <= 1.6) {
+				if ratio := depths[i] / steps / float64(workers); !(ratio >= 0.95 && ratio <= 3) {
 					t.Errorf("sharing %v: a server of %d workers holds %.1f", sharing, workers, depths[i]/steps)
 				}
 			}

@@ -61,3 +61,23 @@ func TestSharingCostsAboutTwoMessagesARequest(t *testing.T) {
 		t.Errorf("got %d messages for 2,000 requests", result.Messages)
 	}
 }
+
+func TestAFleetsAutomaticLimitFollowsItsServers(t *testing.T) {
+	simulation.Long(t)
+	t.Parallel()
+	quick := sampled(replay.Distribution{Family: replay.Exponential, Mean: sharedService}, 1)
+	config := replay.Config{
+		Servers: pool(2, replay.Server{Workers: 4}), Balancers: 4, Share: sharedService / 50, Timeline: true,
+		Options: balancer.Config{AutoLimit: true, QueueLength: 20},
+		Traffic: arrivals(3, stretch{10 * time.Second, 280, quick}, stretch{20 * time.Second, 800, quick}, stretch{90 * time.Second, 2000, quick}),
+		Faults:  []replay.Fault{{Kind: replay.Resize, Servers: []int{0, 1}, At: 30 * time.Second, Workers: 1000}},
+	}
+	for _, step := range run(t, config).Timeline {
+		if step.Start > 20*time.Second && step.End < 30*time.Second && step.Depths[0] > 12 {
+			t.Errorf("at %v, in the overload, a server of 4 workers holds %.1f", step.Start, step.Depths[0])
+		}
+		if step.Start > 60*time.Second && step.Queued > 0.1 {
+			t.Fatalf("at %v, long after the servers have grown, %.1f wait", step.Start, step.Queued)
+		}
+	}
+}

@@ -35,8 +35,24 @@ type Load struct {
 	InFlight [priority.MaxClasses]uint32
 	// Answers counts those that it has answered since the last message, if limits are automatic.
 	Answers uint32
-	// Limit is its automatic limit, which only the fleet's leader gives.
+	// Limit is its automatic limit, which only the fleet's leader gives. It is 0 if the leader has
+	// never had one, and NoLimit if it has one no longer.
 	Limit uint32
+	// Streams is how many of the sender's requests have had the start of their answers, and Sample
+	// is one of the Answers, for the leader to learn from. Both are for automatic limits.
+	Streams uint32
+	Sample  Sample
+}
+
+// NoLimit is more than a server can hold, so every release takes it for no limit.
+const NoLimit = 1<<24 - 1
+
+// Sample is how long a request took, scaled to the cost of the sender's usual one. Held is the
+// fleet's requests on the server when it was sent, with itself, and Streams is how many were streams.
+// The zero Sample is none.
+type Sample struct {
+	Took          time.Duration
+	Held, Streams uint32
 }
 
 // Queue is the requests of one class that wait for a slot.

@@ -56,17 +56,26 @@ type Pool interface {
 type Server struct {
 	Address string
 	Counts  *staleness.Counts
-	// Finder is nil unless the server's limit is automatic.
-	Finder Finder
+	Streams *atomic.Int64
+	// Finder and Learner are nil unless the server's limit is automatic.
+	Finder  Finder
+	Learner Learner
 }
 
-// Finder finds a server's limit. The fleet's leader does so for all, from everyone's requests.
+// Finder finds a server's limit. The fleet's leader does so for all.
 type Finder interface {
 	// Limit is 0 while there is none.
 	Limit() int
-	// PeerChanged says that a peer's count is about to change, and how many answers it has had.
-	// held is the fleet's requests on the server until now.
+	// PeerChanged tells the leader how many answers a peer has had. held is the fleet's requests on the server.
 	PeerChanged(now time.Duration, held, answers int)
+}
+
+// Learner takes what other proxies know of a server's limit.
+type Learner interface {
+	// PeerAnswered gives the leader a sample of a peer's answers, which may be zero.
+	PeerAnswered(sample Sample)
+	// Follow gives any other proxy the leader's limit, or 0 for none.
+	Follow(limit int)
 }
 
 // Node is one proxy's part in a fleet. It is safe for concurrent use. The methods that a
@@ -146,7 +155,7 @@ func (n *Node) Track(servers []Server) []*Tally {
 		if t == nil || t.own != server.Counts {
 			t = n.newTally(key, server.Counts)
 		}
-		t.finder, t.listed = server.Finder, true
+		t.finder, t.learner, t.ownStreams, t.listed = server.Finder, server.Learner, server.Streams, true
 		tallies[i], byKey[key] = t, t
 	}
 	for key, t := range n.byKey {

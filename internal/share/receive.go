@@ -102,15 +102,20 @@ func (n *Node) replace(p *peer, loads []Load, now time.Duration) (change int) {
 }
 
 func (n *Node) apply(t *Tally, p *peer, from, to *Load, now time.Duration) {
-	if t.finder != nil && t.Leads() {
-		t.finder.PeerChanged(now, t.own.Total.InFlight()+t.InFlight(), int(to.Answers))
-		if found := t.finder.Limit(); found > 0 && int64(found) != t.limit.Load() {
+	switch t.move(from, to); {
+	case t.finder == nil:
+	case t.Leads():
+		if to.Answers > 0 {
+			t.finder.PeerChanged(now, t.own.Total.InFlight()+t.InFlight(), int(to.Answers))
+			t.learner.PeerAnswered(to.Sample)
+		}
+		if uint32(t.Limit(t.finder.Limit())) != t.limit {
 			n.Touch()
 		}
-	} else if p.id == n.link.leader && to.Limit > 0 {
-		t.limit.Store(int64(to.Limit))
+	case p.id == n.link.leader && to.Limit > 0:
+		t.limit = to.Limit
+		t.learner.Follow(int(to.Limit % NoLimit))
 	}
-	t.move(from, to)
 }
 
 func (n *Node) forget(p *peer) {

@@ -106,7 +106,8 @@ func (n *Node) Compose(m *Message) {
 		load, started := t.read(), t.own.Total.Started()
 		m.Started, t.started = m.Started+uint32(started-t.started), started
 		if t.finder != nil && t.Leads() {
-			load.Limit = uint32(t.lead())
+			t.limit = uint32(t.Limit(t.finder.Limit()))
+			load.Limit = t.limit
 		}
 		if load != (Load{Server: t.key}) && len(m.Loads) < MaxLoads {
 			m.Loads, held = append(m.Loads, load), held+load.total()
@@ -119,11 +120,10 @@ func (n *Node) Compose(m *Message) {
 	s.hello, s.waiting, s.sentAt, s.changedAt = false, queues != [priority.MaxClasses]Queue{}, now, 0
 }
 
-// lead returns the limit that the leader gives. A new leader keeps that of the last one
-// until it has found its own.
-func (t *Tally) lead() int {
-	if found := t.finder.Limit(); found > 0 {
-		t.limit.Store(int64(found))
+// Limit returns the limit as the leader gives it, from the one that it has found. It needs the node's lock.
+func (t *Tally) Limit(found int) int {
+	if found > 0 || t.limit == 0 {
+		return min(found, NoLimit)
 	}
-	return int(t.limit.Load())
+	return NoLimit
 }

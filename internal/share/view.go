@@ -59,14 +59,6 @@ func (t *Tally) Allowed(limit int) int {
 // peer, and none has a lower ID.
 func (t *Tally) Leads() bool { return t.node.view.leads.Load() }
 
-// Limit returns the server's automatic limit, given the one that this proxy has found. 0 is none.
-func (t *Tally) Limit(found int) int {
-	if found > 0 && t.Leads() {
-		return found
-	}
-	return int(t.limit.Load())
-}
-
 func (n *Node) publishView() {
 	l, v := &n.link, &n.view
 	lost := l.state == Lost || l.settledAt != 0

@@ -13,6 +13,7 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/latency"
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/route"
 	"github.com/dwaylb/dway/balancer/internal/server"
 	"github.com/dwaylb/dway/priority"
 )
@@ -27,6 +28,7 @@ var (
 type Request struct {
 	Host      Host
 	Tried     []string
+	Route     *route.Route
 	Class     priority.Class
 	Site      uint16
 	Slot      affinity.Slot // of its key, or 0

@@ -47,7 +47,7 @@ func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
 			now = plan.Now()
 		}
 		if m, group := choose.Quick(plan, draw, r, now); m != nil && d.take(plan, m, 0, lease) {
-			lease.Site = r.Site
+			lease.Site, lease.Route = r.Site, r.Route
 			if plan.Timed {
 				lease.StartTimer(now, group, 0)
 			}
@@ -56,9 +56,7 @@ func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
 	}
 	d.ReleaseLingering()
 	err := d.claim(draw, r, lease)
-	if err == nil {
-		d.offerNewSlots(plan, lease)
-	} else if errors.Is(err, choose.ErrNoServer) {
+	if errors.Is(err, choose.ErrNoServer) {
 		d.Fallbacks[choose.Unavailable].Add(1)
 	}
 	return err
@@ -90,12 +88,12 @@ func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
 			continue
 		}
 		d.recordPick(plan, &s, m)
-		lease.Site, lease.Slot = s.Site, s.Slot
+		lease.Site, lease.Slot, lease.Route = s.Site, s.Slot, s.Route
 		if s.Slot != 0 || plan.HasReports(m.Tier) {
 			lease.Started = s.Now()
 		}
 		if plan.Limited {
-			lease.WatchCapacity(s.Now())
+			lease.WatchCapacity(plan, s.Now())
 		}
 		if plan.Timed {
 			_, others := peers.Load(plan, m, 0, s.Now)

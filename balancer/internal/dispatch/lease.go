@@ -63,15 +63,16 @@ func (d *Dispatcher) Assign(address string, class priority.Class, lease *Lease) 
 	}
 	lease.Assigned = true
 	if d.take(plan, m, plan.Class(class), lease) && plan.Limited {
-		lease.WatchCapacity(plan.Now())
-		d.offerNewSlots(plan, lease)
+		lease.WatchCapacity(plan, plan.Now())
 	}
 	return true
 }
 
-// offerNewSlots follows the start of a request, which may have raised an automatic limit.
-func (d *Dispatcher) offerNewSlots(plan *pool.Plan, l *Lease) {
-	if plan.AutoLimit && d.Waiting() > 0 {
+// Answered says that the answer has begun. An automatic limit may not count the request from then on.
+func (l *Lease) Answered() {
+	d := l.Owner
+	plan := d.Pool.Plan()
+	if l.Try.Answered(plan); plan.AutoLimit && d.Waiting() > 0 {
 		d.Offer(l.Server)
 	}
 }

@@ -34,7 +34,7 @@ func (d *Dispatcher) Enqueue(r choose.Request, deadline time.Time, blocks bool, 
 	if !deadline.IsZero() {
 		until = plan.Offset(deadline)
 	}
-	d.Join(w, until, func(err error) {
+	d.Join(w, r.Route, until, func(err error) {
 		if err == nil {
 			lease.Queued = float32(d.Pool.Records.Now() - r.Since)
 		}
@@ -66,7 +66,7 @@ func (d *Dispatcher) Await(ctx context.Context, r choose.Request, deadline time.
 			deadline = ends
 		}
 		// If the context ends at that very moment, its own error is the one to return.
-		if least := plan.Pace.Least(); !deadline.IsZero() && (least > 0 || !byContext) {
+		if least := r.Route.Hold().Or(&plan.Pace).Least(); !deadline.IsZero() && (least > 0 || !byContext) {
 			timeout = min(timeout, time.Until(deadline)-least)
 		}
 	}

@@ -64,6 +64,8 @@ type pool struct {
 // Sample is one request's wait for its answer.
 type Sample struct {
 	Latency time.Duration
+	// Kind is nil if the request's route is not known.
+	Kind *Kind
 	// CutShort says that the client left before the answer, which would have taken longer.
 	CutShort bool
 	// Depth is the number of other requests that the server was known to hold at the pick.
@@ -74,6 +76,13 @@ type Sample struct {
 	// Servers is the size of the pool.
 	Servers int
 	At      time.Duration
+}
+
+// Kind is what the model knows of one route. It is guarded as the model is.
+type Kind struct {
+	// excess is how far the route's samples are above the pool's level, on any server.
+	excess  float64
+	samples int
 }
 
 // Lost notes a request that was given up on after a wait far beyond the usual.
@@ -99,10 +108,18 @@ func (m *Model) Observe(r *Record, s *Sample) {
 	if m.samples == 0 {
 		m.level, excess = excess, 0
 	}
+	if s.Kind != nil {
+		excess -= s.Kind.excess
+	}
 	// A client that leaves early says nothing. One that has waited long shows that the server is held
 	// up. Where clients gave up on 1% of the requests, ignoring them cost 8 proxies 26% in mean latency.
 	if s.CutShort && excess <= max(float64(r.excess), 0)+m.deviation {
 		return
+	}
+	if k := s.Kind; k != nil {
+		k.samples = min(k.samples+1, scaleWindow)
+		step := excess / float64(k.samples)
+		k.excess, excess = k.excess+step, excess-step
 	}
 	m.samples++
 	gain := 1 / float64(min(m.samples, scaleWindow))

@@ -27,7 +27,8 @@ func (e *ending) result() (health.Result, bool) {
 	case Declined:
 		return health.Doubtful, true
 	case Unanswered:
-		usual, far := e.plan.Latency.Waits.Mean(), e.plan.Latency.Waits.Excessive()
+		waits := e.Route.Wait().Or(&e.plan.Latency.Waits)
+		usual, far := waits.Mean(), waits.Excessive()
 		if timed && usual > 0 && e.timer > far {
 			return health.Faulty, true
 		}

@@ -3,12 +3,13 @@
 package learn
 
 import (
+	"math"
 	"time"
 
 	"github.com/dwaylb/dway/balancer/internal/affinity"
 	"github.com/dwaylb/dway/balancer/internal/latency"
-	"github.com/dwaylb/dway/balancer/internal/limit"
 	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/route"
 	"github.com/dwaylb/dway/balancer/internal/server"
 	"github.com/dwaylb/dway/priority"
 )
@@ -16,6 +17,7 @@ import (
 // Try is one request's stay at one server. Every lease has one, so it is kept small.
 type Try struct {
 	Server *server.Server
+	Route  *route.Route
 	// Started is 0 unless something learns from every request, which spares a reading of the clock.
 	Started time.Duration
 	// timer is when the request was sent while the timer runs, and then the wait for the answer.
@@ -24,18 +26,22 @@ type Try struct {
 	// asked to be left alone for.
 	Queued, Pause float32
 	// depth is the other requests that the server was known to hold at the pick, and own is ours of those.
-	depth   int32
-	Site    uint16
-	Slot    affinity.Slot
-	own     uint8
-	Class   priority.Class
-	InClass bool // it is counted in its class, as well as in the total
+	depth uint16
+	// held is the fleet's requests on the server at the pick, with this one, and streams is those of
+	// them whose answers had begun. They are kept under a limit.
+	held, streams uint16
+	Site          uint16
+	Slot          affinity.Slot
+	own           uint8
+	Class         priority.Class
+	InClass       bool // it is counted in its class, as well as in the total
 	// Assigned says that dway did not choose the server, so the request need not be like its peers'.
 	Assigned bool
 	group    latency.Group
 	timing   timing
 	// limited says that the pool had limits at the pick. Only then is answered kept.
 	limited, answered bool
+	watched           bool // it is in a cohort of the watch for floods
 }
 
 // timing is the state of the timer, which measures how long the server takes to begin its answer.
@@ -49,9 +55,13 @@ const (
 )
 
 // WatchCapacity makes a request that has just been counted one that limits are learned from.
-func (t *Try) WatchCapacity(now time.Duration) {
+func (t *Try) WatchCapacity(plan *pool.Plan, now time.Duration) {
 	t.limited, t.Started = true, now
-	t.Server.StepFinder(now, -1, limit.Other)
+	if t.watched = t.Server.LeadingFinder() != nil; t.watched {
+		plan.Limits.Sent(now, plan.Held)
+	}
+	held := t.Server.Held()
+	t.held, t.streams = uint16(min(held.All, math.MaxUint16)), uint16(min(held.Streams, math.MaxUint16))
 }
 
 // StartTimer makes a request that has just been counted one that latency is learned from. others is
@@ -59,7 +69,7 @@ func (t *Try) WatchCapacity(now time.Duration) {
 func (t *Try) StartTimer(now time.Duration, group latency.Group, others float64) {
 	t.Started, t.timer, t.timing, t.group = now, now, running, group
 	own := max(t.Server.Counts.Total.InFlight()-1, 0)
-	t.depth, t.own = int32(own)+int32(min(int64(others+0.5), 1e6)), uint8(min(own, 255))
+	t.depth, t.own = uint16(min(float64(own)+others+0.5, math.MaxUint16)), uint8(min(own, 255))
 	t.Server.Latency.Sent(now)
 }
 
@@ -80,14 +90,15 @@ func (t *Try) Uploaded(clock *pool.Clock) {
 }
 
 // Answered stops the timer, since the rest of an answer goes at the pace of a stream or its reader.
-func (t *Try) Answered(clock *pool.Clock) {
+func (t *Try) Answered(plan *pool.Plan) {
 	if t.limited && !t.answered {
 		t.answered = true
 		t.Server.Streams.Add(1)
+		t.teachWait(plan, plan.Now())
 	}
 	switch t.timing {
 	case running:
-		t.timer, t.timing = clock.Now()-t.timer, stopped
+		t.timer, t.timing = plan.Now()-t.timer, stopped
 		t.Server.Latency.Answered()
 	case paused:
 		t.timing = untimed

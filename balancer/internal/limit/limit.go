@@ -1,210 +1,195 @@
 // Package limit finds the least concurrency at which a server gives its full throughput.
 //
-// A server's latency is flat up to that concurrency, the knee, and rises in proportion beyond
-// it. A [Finder] fits that shape to ordinary traffic, and sets the limit just above the
-// greatest knee that is still plausible. So the limit is loose while little is known, and
-// tightens with the evidence.
+// A server's latency is flat up to that depth, the knee, and rises beyond it. Each server has a
+// curve of latency by depth, and the pool has one of all servers together, which learns sooner.
+// A [Finder] keeps the limit just above the greatest knee that the curve leaves plausible.
 //
-// There is no baseline latency that could drift. Only a difference between depths counts as a
-// knee, and when latency changes at the same depth, the curve is learned anew. Latency includes
-// the network, so the knee allows for the requests that are on their way.
+// A limit that is too high is no worse than none, while one that is too low is an outage. And
+// a curve can bend with no knee: costlier requests raise latency and depth together. So a server
+// gets its first limit only on evidence that a change of cost does not give:
+//
+//   - Latency has gone up and down with the depth, again and again, as the curve said, or the
+//     depth has grown steadily to far beyond the knee. See trial.go.
+//   - Requests pile up, and those sent later take longer, though more are arriving. See flood.go.
+//
+// From then on the finder works in rounds of a few latencies. A server that is always full shows
+// only one depth, so some rounds try a lower or a higher limit. A round that ends with no bend in
+// the curve raises the limit, and a limit that is far above the depth is dropped. See rounds.go.
 package limit
 
 import (
 	"math"
 	"sync"
 	"sync/atomic"
-	"time"
 )
 
-const (
-	// maxLimit is the depth of the curve's last bucket.
-	maxLimit = 1 << 17
-	// perLatency caps the weight of the answers in one latency. Requests that run together
-	// share each pause of the server, so they are not independent evidence.
-	perLatency = 16
-	// memory is the weight of answers over which the curve fades.
-	memory = 10_000
-	// refitEvery is the most weight of answers between two fits. A fit takes a few microseconds.
-	refitEvery = 8
-	// familiar is the weight at which a depth is known well enough to show a change.
-	familiar = 10
-	// proven is the weight of answers after which a run of losses is put down to an outage,
-	// and not to a limit that is too high.
-	proven = 200
-	// restartAt is where a limit that was too high starts again. To grow from 1 to here
-	// would take 70 latencies, and from here to 64 takes 30.
-	restartAt = 4
-)
+// A server goes by its own curve once that has so much evidence against the pool's knee, or its
+// share of the answers, over its last 64, is off by 28% and 2 standard errors.
+const unlike, gapMemory, leastGap, sureGap = 7, 64, 0.25, 2
 
-// Event is what has changed a server's depth.
-type Event uint8
+// Depth is the requests on a server, and how many of them are streams, whose answers have begun.
+type Depth struct{ All, Streams int }
 
-const (
-	// Other is a request that starts, or that ends in an error.
-	Other Event = iota
-	// Answer is a request that was served.
-	Answer
-	// Loss is a request that its client gave up on.
-	Loss
-)
+// A view says whether streams count. They do if they keep a worker busy, and not if they idle.
+type view int
 
-// Peers is what the finders of one pool share: the limit that one of them last found.
-// The zero Peers is ready to use.
-type Peers struct{ limit atomic.Int64 }
+const besideStreams, withStreams view = 0, 1
+
+func (d Depth) in(v view) int { return d.All - d.Streams*int(withStreams-v) }
+
+// Sample is one answer.
+type Sample struct {
+	// LogTook is the logarithm of its duration, less its route's cost.
+	LogTook float64
+	// Slow says that its route takes far longer than most, so that a wait would hardly show.
+	Slow bool
+	// Sent and Ended include the request itself.
+	Sent, Ended Depth
+	Servers     int
+}
+
+// Pool is what the finders of one pool share. The zero Pool is ready to use.
+type Pool struct {
+	Watch
+	mu      sync.Mutex // guards the finders too
+	curve   curve
+	answers float64 // of all servers
+	// knee is where the search begins after the flood with this number.
+	knee  float64
+	flood int64
+}
 
 // Finder finds one server's limit. It is safe for concurrent use.
 type Finder struct {
-	limit  atomic.Int64 // in force
-	missed atomic.Int64 // answers that found mu held
-	peers  *Peers
-	// fastest is the least time that an answer has taken, and so more than the round trip.
-	fastest atomic.Int64
+	inForce atomic.Int64 // negative if streams do not count
+	flood   atomic.Int64 // the last that it has acted on
+	pool    *Pool
 
-	mu    sync.Mutex
-	since time.Duration // the last event
-	// blindUntil ends the latency after a change of limit, in which answers still follow the old one.
-	blindUntil time.Duration
-	spread     float64 // as last given
-	lesson
-	steering
-	backoff backoff
-	// answers counts those since the last backoff, and proof is their weight.
-	answers int
-	proof   float64
-	// restart is the least limit from which to learn anew, or 0 if the limit is proven.
-	restart int
-}
-
-// lesson is what has been learned since latency last changed.
-type lesson struct {
-	curve    curve
-	fit      fit
-	detector detector
-	// fresh is what has come since the last fit, and due the answers that the fit expected of it.
-	fresh bucket
-	due   float64
-	// convinced counts the fits in a row that had convincing evidence of a knee.
-	convinced int
-	dipping   bool
+	curve curve
+	view  view
+	// gap is how many answers the average server gives for each of this one, as a mean of so many
+	// gaps. answeredAt is the pool's count at its last.
+	gap, gaps, answeredAt float64
+	// knee and limit are 0 while there is none. So is ceiling, unless the server has been silent.
+	knee, limit, ceiling float64
+	// These count the answers of this round: to pass over, in all, so far, and at the limit.
+	settling, length, seen, full float64
+	fullRounds                   int
 }
 
 // New returns a finder that has no limit yet.
-func New(peers *Peers) *Finder { return &Finder{peers: peers} }
+func New(pool *Pool) *Finder {
+	pool.mu.Lock()
+	defer pool.mu.Unlock()
+	f := &Finder{pool: pool, answeredAt: pool.answers}
+	f.flood.Store(pool.floods.Load())
+	return f
+}
 
-// Limit returns the limit in force, or 0 for none.
-func (f *Finder) Limit() int { return int(f.limit.Load()) }
+// Limit returns the limit, or 0 for none, and whether the server may hold its streams on top of it.
+func (f *Finder) Limit() (limit int, plusStreams bool) {
+	n := f.inForce.Load()
+	if n == 0 && f.flood.Load() != f.pool.floods.Load() {
+		n = f.pool.enough.Load() // A flooded server may give no answer to act on for a long time.
+	}
+	return int(max(n, -n)), n < 0
+}
 
-// Step records an event, until which the server held depth requests. spread is the variance of
-// requests' durations over the square of their mean. Step never blocks.
-func (f *Finder) Step(now time.Duration, depth int, event Event, spread float64) {
-	if !f.mu.TryLock() {
-		if event == Answer {
-			f.missed.Add(1)
+// Learn takes an answer. It never waits: of two calls at once in a pool, one is lost.
+func (f *Finder) Learn(s *Sample) {
+	if !f.pool.mu.TryLock() {
+		return
+	}
+	defer f.unlock()
+	f.pool.answers, f.gaps = f.pool.answers+1, min(f.gaps+1, gapMemory)
+	f.gap, f.answeredAt = f.gap+((f.pool.answers-f.answeredAt)/float64(s.Servers)-f.gap)/f.gaps, f.pool.answers
+	f.meetFlood(s.Ended)
+	depth := float64(s.Ended.in(f.view))
+	if f.ceiling > 0 { // It grows by half in each latency.
+		f.ceiling = unlessUnused(f.ceiling+0.5, depth)
+	}
+	if f.settling > 0 {
+		if depth <= f.limit+1 {
+			f.settling--
 		}
 		return
 	}
-	defer f.mu.Unlock()
-	elapsed, answers := float64(max(now-f.since, 1)), 0.0
-	f.since = max(now, f.since)
-	if f.missed.Load() != 0 {
-		answers = float64(f.missed.Swap(0))
+	if f.seen++; f.limit > 0 && depth >= 0.9*f.limit {
+		f.full++
 	}
-	switch event {
-	case Answer:
-		answers++
-		f.answers++
-		f.backoff.answer()
-		f.publish()
-	case Loss:
-		f.lose(depth)
+	like := f.isLike()
+	// In a round at the limit, the few that were sent in another round are among its longest requests.
+	if stale := f.full == f.seen && math.Abs(float64(s.Sent.in(f.view))/depth-1) > 1-dip; !s.Slow && !stale {
+		f.curve.add(s.LogTook, s.Sent, s.Ended, s.Ended.All)
+		if like {
+			f.pool.curve.add(s.LogTook, s.Sent, s.Ended, s.Ended.All*s.Servers)
+		}
 	}
-	// Until the first answer, even an idle server looks as if it could not keep up.
-	if depth <= 0 || f.answers == 0 || f.backoff.cap > 0 || now < f.blindUntil {
-		return
+	c := &f.curve
+	if like {
+		c = &f.pool.curve
 	}
-	f.spread = spread
-	// An answer weighs 1 unless durations vary far more than exponential ones, whose spread is 1.
-	weight := 1 / max(1, min(spread/2, 4), min(float64(depth), f.fit.knee)/perLatency)
-	f.record(depth, bucket{answers: weight * answers, spent: weight * elapsed * float64(depth), time: weight * elapsed})
-}
-
-// Took records how long an answer has taken.
-func (f *Finder) Took(duration time.Duration) {
-	if fastest := f.fastest.Load(); fastest == 0 || int64(duration) < fastest {
-		f.fastest.Store(max(int64(duration), 1))
+	if f.knee > 0 && f.seen >= f.length || f.knee == 0 && c.proven(s.Ended) {
+		f.endRound(&c.fit, s.Ended)
 	}
 }
 
-// Loosen raises the limit, if there is one.
+// isLike reports whether the pool's curve can stand for the server's.
+func (f *Finder) isLike() bool {
+	own, pool := &f.curve.fit, &f.pool.curve.fit
+	against := own.top
+	if pool.bends() && own.view == pool.view {
+		against -= float64(own.evidence[pool.best])
+	} else if pool.bends() {
+		against -= pool.top
+	}
+	return against <= unlike && math.Abs(math.Log(f.gap)) < f.gapMargin()
+}
+
+func (f *Finder) gapMargin() float64 { return leastGap + sureGap/math.Sqrt(2*f.gaps+1) }
+
+// Silence caps a server that answers nothing in time. It holds a backlog that we cannot see.
+func (f *Finder) Silence() {
+	f.pool.mu.Lock()
+	defer f.unlock()
+	f.meetFlood(Depth{})
+	// The limit may be why. So may its lack, if answers had been growing slower before they stopped.
+	if fit := &f.pool.curve.fit; f.knee == 0 && fit.bends() {
+		f.view, f.knee = fit.view, 4*depthAt(fit.best)
+	}
+	if f.ceiling != 1 && f.knee > 0 {
+		f.knee = max(f.knee/4, 1)
+		f.beginRound(math.Ceil(headroom * f.knee))
+	}
+	f.ceiling = 1
+}
+
+// Follow takes the limit of the proxy that leads a fleet. It stands if this one comes to lead.
+func (f *Finder) Follow(limit int) {
+	f.pool.mu.Lock()
+	defer f.unlock()
+	f.flood.Store(f.pool.floods.Load())
+	f.view, f.knee, f.ceiling, f.settling = withStreams, float64(limit)/headroom, 0, 0
+	f.beginRound(float64(limit))
+}
+
+// Loosen raises the limit, if there is one, until the end of the round.
 func (f *Finder) Loosen(by int) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.backoff.cap > 0 {
-		f.backoff.cap += by
-	}
-	if f.settled > 0 {
-		f.settled, f.dipping, f.checking = min(f.settled+by, maxLimit), false, false
-	}
-	f.want(f.settled)
+	f.pool.mu.Lock()
+	defer f.unlock()
+	f.meetFlood(Depth{})
+	f.limit, f.ceiling = f.limit+min(f.limit, 1)*float64(by), f.ceiling+min(f.ceiling, 1)*float64(by)
 }
 
-func (f *Finder) lose(depth int) {
-	before := f.backoff.cap
-	if f.backoff.lose(depth); f.backoff.cap == before {
-		return
-	}
-	if before == 0 {
-		if f.restart = 0; f.proof < proven {
-			f.restart = min(f.backoff.cap, restartAt)
-		}
-	}
-	if f.answers, f.proof = 0, 0; f.restart > 0 {
-		// What little is known was learned from a flooded server, so start again from below.
-		low := max(f.backoff.cap/2, f.restart)
-		f.lesson, f.steering, f.backoff.from = lesson{}, steering{settled: low, wanted: low}, low
-	}
+func (f *Finder) unlock() {
 	f.publish()
-}
-
-// record adds a while that the server has spent at one depth.
-func (f *Finder) record(depth int, while bucket) {
-	b, expected := f.curve.at(depth), 0.0
-	if f.fit.answers > 0 {
-		expected = while.spent / f.fit.latencyAt(depth)
-	}
-	// Latency at a new depth is not a change. It is what shows the knee.
-	known := b.answers >= familiar || depth <= f.settled && float64(depth) <= f.fit.deepest
-	if known && f.fit.answers >= tested {
-		if shift := f.detector.shift(while.answers, expected); shift != 0 {
-			f.startAnew(shift > 1)
-			return
-		}
-	}
-	b.add(while)
-	f.proof += while.answers
-	f.fresh.add(while)
-	// A server that falls silent is fitted again too.
-	if f.due += expected; max(f.fresh.answers, f.due/2) < min(refitEvery, 2+f.fit.knee) {
-		return
-	}
-	// Far beyond the knee a server may lose throughput, which would bend the fit.
-	deepest := math.Inf(1)
-	if f.settled > 0 {
-		deepest = 2.5 * max(float64(f.settled), f.fresh.meanDepth())
-	}
-	f.curve.fade(1-f.fresh.answers/memory, deepest)
-	f.fit = f.curve.fit()
-	f.steer(f.fresh.meanDepth())
-	f.fresh, f.due = bucket{}, 0
+	f.pool.mu.Unlock()
 }
 
 func (f *Finder) publish() {
-	limit := f.wanted
-	if most := f.backoff.cap; most > 0 && (limit == 0 || most < limit) {
-		limit = most
+	limit := f.limit
+	if f.ceiling > 0 && (limit == 0 || f.ceiling < limit) {
+		limit = f.ceiling
 	}
-	if limit != f.Limit() {
-		f.limit.Store(int64(limit))
-	}
+	f.inForce.Store(int64(limit) * int64(2*f.view-1))
 }

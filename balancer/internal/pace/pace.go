@@ -46,6 +46,9 @@ func (p *Pace) Add(took time.Duration) {
 	p.moments.Store(uint64(math.Float32bits(float32(mean)))<<32 | uint64(math.Float32bits(float32(deviation))))
 }
 
+// Count returns the number of requests that the averages cover so far.
+func (p *Pace) Count() int { return int(p.count.Load()) }
+
 // Mean returns the usual time.
 func (p *Pace) Mean() time.Duration {
 	mean, _ := p.load()
@@ -73,14 +76,4 @@ func (p *Pace) Excessive() time.Duration { return max(stuckAfter*p.Ample(), leas
 func (p *Pace) Remaining(elapsed time.Duration) time.Duration {
 	mean, deviation := p.load()
 	return time.Duration(max(mean-float64(elapsed), min(deviation, mean+float64(elapsed))))
-}
-
-// Spread returns the variance over the square of the mean: 0 for constant times, and 1 for
-// exponential ones or if too few are known.
-func (p *Pace) Spread() float64 {
-	mean, deviation := p.load()
-	if p.count.Load() < memory/4 || mean == 0 {
-		return 1
-	}
-	return deviation * deviation / (mean * mean)
 }

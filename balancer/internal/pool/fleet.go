@@ -134,9 +134,10 @@ func (p *Pool) trackInFleet() {
 	if p.fleet != nil {
 		servers := make([]share.Server, len(members))
 		for i, m := range members {
-			servers[i] = share.Server{Address: m.Address, Counts: &m.Counts}
+			servers[i] = share.Server{Address: m.Address, Counts: &m.Counts, Streams: &m.Streams}
 			if p.options.AutoLimit {
-				servers[i].Finder = m.Server
+				finder := fleetFinder{m.Server, p}
+				servers[i].Finder, servers[i].Learner = finder, finder
 			}
 		}
 		tallies = p.fleet.Track(servers)

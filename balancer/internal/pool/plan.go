@@ -9,6 +9,7 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/pace"
 	"github.com/dwaylb/dway/balancer/internal/patience"
 	"github.com/dwaylb/dway/balancer/internal/ramp"
+	"github.com/dwaylb/dway/balancer/internal/route"
 	"github.com/dwaylb/dway/balancer/internal/server"
 	"github.com/dwaylb/dway/internal/share"
 	"github.com/dwaylb/dway/priority"
@@ -54,7 +55,8 @@ type Records struct {
 	Judges   server.BySite[health.Judge]
 	Pace     pace.Pace // how long requests hold their slots, under a limit
 	Patience [priority.MaxClasses]patience.Record
-	limits   limit.Peers
+	Routes   route.Table
+	Limits   limit.Pool
 }
 
 // Class returns the nearest class that exists, as their number can fall while a request waits.

@@ -197,7 +197,7 @@ func (p *Pool) newTier(rank int, members []Member) *Tier {
 // equip brings a server's own records into line with the plan that it is about to be part of.
 func (p *Pool) equip(plan *Plan, m *Member) {
 	if plan.AutoLimit && m.Finder.Load() == nil {
-		m.Finder.Store(limit.New(&plan.limits))
+		m.Finder.Store(limit.New(&plan.Limits))
 	}
 	listed := p.registry.Members[m.Position]
 	if m.TakesRequests() {

@@ -52,13 +52,7 @@ func (m *Member) listedAs(other *Member) bool {
 }
 
 // LimitInForce returns the most requests that the server may hold now, from the whole fleet if there is one.
-func (m *Member) LimitInForce() int {
-	found := m.Limit()
-	if peers := m.Peers.Load(); peers != nil && m.Finder.Load() != nil {
-		found = peers.Limit(found)
-	}
-	return cmp.Or(found, m.fixedLimit)
-}
+func (m *Member) LimitInForce() int { return cmp.Or(m.Limit(), m.fixedLimit) }
 
 // Slots returns how many requests this proxy may have on the server.
 func (m *Member) Slots() int {

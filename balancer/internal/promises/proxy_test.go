@@ -89,6 +89,9 @@ func (p *proxy) newRequest(wish wish) *request {
 	p.requests++
 	r := &request{Request: wish.Request, id: p.requests, home: p.homeOf(wish.Key)}
 	r.queueClass = min(r.Class, priority.Class(max(p.options.Classes, 1)-1))
+	if wish.path != "" {
+		r.Route = p.pool.RouteOf("GET", wish.path)
+	}
 	if wish.host > 0 {
 		r.host = p.hosts[wish.host-1]
 		r.Host = r.host

@@ -155,10 +155,14 @@ func TestThePromisesHoldInRareSituations(t *testing.T) {
 
 func TestScriptsDrawEveryOptionAndEveryFieldOfARequest(t *testing.T) {
 	drawn := map[string]bool{"Now": true, "Rand": true} // The world sets these two.
+	pool, err := balancer.New(balancer.Config{}, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
 	w := &world{script: new(script), hosts: [2]*host{{}, {}}}
 	for seed := range uint64(shortSeeds) {
 		a := newAuthor(seed)
-		for _, value := range []any{a.drawOptions(), (&proxy{world: w}).newRequest(a.drawWish()).Request} {
+		for _, value := range []any{a.drawOptions(), (&proxy{world: w, pool: pool}).newRequest(a.drawWish()).Request} {
 			for field, value := range reflect.ValueOf(value).Fields() {
 				drawn[field.Name] = drawn[field.Name] || !value.IsZero()
 			}

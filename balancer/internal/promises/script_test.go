@@ -36,6 +36,7 @@ type wish struct {
 	balancer.Request
 	host     int // from 1, or 0 for none
 	patience time.Duration
+	path     string
 }
 
 // author writes a script. Each script uses only some features, and those often, so that the
@@ -130,6 +131,9 @@ func (a *author) drawServers(percent int) []balancer.Server {
 
 func (a *author) drawWish() (w wish) {
 	w.Class = oneOf[priority.Class](a, 0, 0, 1, 2, 7)
+	if a.seed%2 == 0 { // This draws nothing, so the seeds of rare situations stay what they are.
+		w.path = []string{"/api/1", "/export", "/api/2"}[w.Class%3]
+	}
 	if a.uses.keys && a.percent(70) {
 		w.Key = balancer.Key(1 + a.IntN(oneOf(a, 2, 30)))
 	}

@@ -1,50 +1,33 @@
 package server
 
-import (
-	"time"
+import "github.com/dwaylb/dway/balancer/internal/limit"
 
-	"github.com/dwaylb/dway/balancer/internal/limit"
-)
+// Held returns the requests that the whole fleet has on the server.
+func (s *Server) Held() limit.Depth {
+	held := limit.Depth{All: s.Counts.Total.InFlight(), Streams: int(s.Streams.Load())}
+	if peers := s.Peers.Load(); peers != nil {
+		held.All, held.Streams = held.All+peers.InFlight(), held.Streams+peers.Streams()
+	}
+	return held
+}
 
-// StepFinder tells the finder of an automatic limit, if there is one, that a request has begun or
-// ended. Until then the server held the requests that it holds now, plus change.
-func (s *Server) StepFinder(now time.Duration, change int, event limit.Event) {
+// LeadingFinder returns nil unless this proxy finds the server's limit. In a fleet, one does so for all.
+func (s *Server) LeadingFinder() *limit.Finder {
+	if peers := s.Peers.Load(); peers != nil && !peers.Leads() {
+		return nil
+	}
+	return s.Finder.Load()
+}
+
+// Limit returns the automatic limit, or 0 if there is none.
+func (s *Server) Limit() int {
 	finder := s.Finder.Load()
 	if finder == nil {
-		return
+		return 0
 	}
-	// In a fleet, one proxy leads, and finds the limit from everyone's requests.
-	if peers := s.Peers.Load(); peers != nil {
-		if !peers.Leads() {
-			if event == limit.Answer {
-				peers.Answered()
-			}
-			return
-		}
-		change += peers.InFlight()
+	found, plusStreams := finder.Limit()
+	if plusStreams {
+		return found + s.Held().Streams
 	}
-	finder.Step(now, s.Counts.Total.InFlight()+change, event, s.Pace.Spread())
-}
-
-// PeerChanged is StepFinder for the requests of the fleet's other proxies.
-func (s *Server) PeerChanged(now time.Duration, held, answers int) {
-	finder, event := s.Finder.Load(), limit.Other
-	if finder == nil {
-		return // The options are being changed.
-	}
-	if answers > 0 {
-		s.Progress.Store(int64(now))
-		event = limit.Answer
-	}
-	for range max(answers, 1) {
-		finder.Step(now, held, event, s.Pace.Spread())
-	}
-}
-
-// Limit returns the automatic limit that this proxy has found, or 0 if it has none.
-func (s *Server) Limit() int {
-	if finder := s.Finder.Load(); finder != nil {
-		return finder.Limit()
-	}
-	return 0
+	return found
 }

@@ -33,7 +33,8 @@ type Server struct {
 
 	// These are kept only while the pool has limits.
 	Finder   atomic.Pointer[limit.Finder] // nil unless the limit is automatic
-	Pace     pace.Pace
+	Pace     pace.Pace                    // how long requests hold their slots
+	Owed     pace.Owed
 	Progress atomic.Int64 // when a request last ended, or the limit was last loosened
 	Streams  atomic.Int64 // requests whose answers have begun and not ended
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/patience"
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/route"
 	"github.com/dwaylb/dway/balancer/internal/server"
 	"github.com/dwaylb/dway/internal/share"
 	"github.com/dwaylb/dway/internal/waitlist"
@@ -36,14 +37,14 @@ func (q *Queue) Waiting() int { return q.list.Waiting() }
 
 // Join queues w, whose answer is of no use after the deadline, unless that is 0. done is called
 // once with the verdict, unless w leaves first.
-func (q *Queue) Join(w *Waiter, deadline time.Duration, done func(error)) {
+func (q *Queue) Join(w *Waiter, r *route.Route, deadline time.Duration, done func(error)) {
 	if q.Waiting() > 0 {
 		q.demand.Arrive(priority.Class(w.Class))
 	}
 	if w.Home != nil {
 		w.Home.Awaited[w.Class].Add(1)
 	}
-	w.Refuse = func(last bool) error { return q.refusal(w, deadline, last) }
+	w.Refuse = func(last bool) error { return q.refusal(w, r, deadline, last) }
 	w.Done = func(err error) {
 		q.depart(w, err)
 		done(err)
@@ -116,7 +117,7 @@ func (q *Queue) anyFree() func() bool {
 // One that has a fair chance of a timely answer gives way only if its class has more requests than
 // the pool can serve, so that some must go anyway, and if a younger one is there to take its place.
 // Otherwise an urgent class that fits would lose requests to a guess.
-func (q *Queue) refusal(w *Waiter, deadline time.Duration, last bool) error {
+func (q *Queue) refusal(w *Waiter, r *route.Route, deadline time.Duration, last bool) error {
 	records := &q.Pool.Records
 	longest := records.Patience[w.Class].Longest()
 	if longest == 0 && deadline == 0 {
@@ -125,10 +126,11 @@ func (q *Queue) refusal(w *Waiter, deadline time.Duration, last bool) error {
 	now := records.Now()
 	doubtful := longest > 0 && now-w.Since > longest
 	if deadline != 0 {
-		if least := records.Pace.Least(); least > 0 && now+least > deadline {
+		pace := r.Hold().Or(&records.Pace)
+		if least := pace.Least(); least > 0 && now+least > deadline {
 			return errTooLate
 		}
-		doubtful = doubtful || now+records.Pace.Ample() > deadline
+		doubtful = doubtful || now+pace.Ample() > deadline
 	}
 	if doubtful && !last && !q.demand.Fits(priority.Class(w.Class)) {
 		return errTooLate

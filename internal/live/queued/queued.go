@@ -3,6 +3,7 @@
 package queued
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"net/http"
@@ -17,8 +18,12 @@ import (
 const maxReadAhead = 128 << 10
 
 // Acquire is [balancer.Balancer.Acquire] for an HTTP request, and also returns how long that has waited.
-// Before a wait, the queue learns its gRPC deadline, and *body may be replaced as by [Body].
+// It fills in the request's route. Before a wait, the queue learns its gRPC deadline, and *body may be
+// replaced as by [Body].
 func Acquire(b *balancer.Balancer, r *http.Request, body *io.ReadCloser, request balancer.Request) (balancer.Lease, time.Duration, error) {
+	if r.URL != nil {
+		request.Route = b.RouteOf(cmp.Or(r.Method, http.MethodGet), r.URL.Path)
+	}
 	lease, err := b.Pick(request)
 	if err == nil || !errors.Is(err, balancer.ErrBusy) {
 		return lease, 0, err

@@ -12,8 +12,8 @@ import (
 const fewRequests = 1000
 
 // autoLimitWarning goes with every advice or offer of max_in_flight auto.
-const autoLimitWarning = "Do not use max_in_flight auto if some requests cost far more than others: it can then set the limit far too low, " +
-	"and delay or refuse requests that the servers could carry. Give a number instead, as docs/overload.md#when-to-give-a-number explains."
+const autoLimitWarning = "With max_in_flight auto a server has no limit until it is seen to slow under load, and then a loose one. " +
+	"If you know its workers, give a number, as docs/overload.md#when-to-give-a-number explains."
 
 // evidence says what the figures rest on.
 func (a *Advice) evidence() string {

@@ -17,7 +17,7 @@ const (
 	bytesPerServer   = 2500 // with its timeline
 	bytesPerBalancer = 8000
 	bytesPerPair     = 1200    // for dway, which measures about 900
-	bytesPerFinder   = 2000    // for each pair, under an automatic limit
+	bytesPerFinder   = 6000    // for each pair, under an automatic limit
 	bytesPerClass    = 450_000 // for its histogram of latencies
 	bytesPerEntry    = 150     // of a server's cache, once that is full
 	bytesPerCount    = 4       // for least_conn
