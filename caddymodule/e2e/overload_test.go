@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dwaylb/dway/internal/rig/caddyharness"
 	"github.com/dwaylb/dway/internal/rig/testbed"
 )
 
@@ -64,4 +65,20 @@ func TestAGRPCTimeoutBoundsTheWaitAndIsPassedOnLessIt(t *testing.T) {
 	between(t, "microseconds left", micros, 20_000_000, 49_999_999)
 	next.finish()
 	patient.want(http.StatusOK)
+}
+
+func TestCaddyLogsAnAutomaticLimit(t *testing.T) {
+	servers := must(testbed.StartPool(testbed.BackendConfig{Workers: 1}))
+	defer servers.Close()
+	p := start(t, dway(servers.Addresses()[0], "name shop;max_in_flight auto"))
+	overload := must(testbed.Traffic{Rate: 150, Duration: 2 * time.Second, Work: testbed.Constant(20 * time.Millisecond)}.Schedule())
+	must(testbed.Drive(t.Context(), testbed.Load{Targets: []string{p.address}, Schedule: overload}))
+	caddyharness.Eventually(t, func() error {
+		for line := range strings.Lines(p.Log()) {
+			if strings.Contains(line, "automatic limit has fallen") && strings.Contains(line, "shop") && strings.Contains(line, servers.Addresses()[0]) {
+				return nil
+			}
+		}
+		return fmt.Errorf("the log has no such line:\n%s", p.Log())
+	})
 }
