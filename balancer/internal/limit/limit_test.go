@@ -122,6 +122,7 @@ func TestAnOverloadThatCreepsInIsFoundToo(t *testing.T) {
 }
 
 func TestCostlierRequestsDoNotThrottleAServerThatHasRoom(t *testing.T) {
+	simulation.Long(t)
 	for seed := range uint64(10) {
 		s := newServer(seed, 64, 0.14)
 		s.run(500)
@@ -148,6 +149,7 @@ func TestALimitWithoutEvidenceLapses(t *testing.T) {
 }
 
 func TestAFitFindsAnExactKneeAndWhetherStreamsCount(t *testing.T) {
+	simulation.Long(t)
 	for _, knee := range []float64{1, 2.5, 8, 100, math.Inf(1)} {
 		for _, truth := range []view{besideStreams, withStreams} {
 			var c curve

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/dwaylb/dway/internal/rig/heap"
+	"github.com/dwaylb/dway/internal/rig/simulation"
 )
 
 // site is a table with a clock.
@@ -58,6 +59,7 @@ func letters(n uint64) string {
 }
 
 func TestSlugsShowByTheirManyValues(t *testing.T) {
+	simulation.Long(t)
 	for _, slugs := range []uint64{300, 10_000, 1_000_000} {
 		s, random := new(site), rand.New(rand.NewPCG(slugs, 1))
 		popular, routes := rand.NewZipf(random, 1.01, 1, slugs), map[*Route]int{}
@@ -77,6 +79,7 @@ func TestSlugsShowByTheirManyValues(t *testing.T) {
 }
 
 func TestAServiceWithManyMethodsKeepsThemAll(t *testing.T) {
+	simulation.Long(t)
 	s, random := new(site), rand.New(rand.NewPCG(1, 2))
 	for range 100_000 {
 		s.serve(1, "POST /big.Service/"+letters(random.Uint64N(mostBranches)))
@@ -89,6 +92,7 @@ func TestAServiceWithManyMethodsKeepsThemAll(t *testing.T) {
 }
 
 func TestRoutesThatTakeStrictTurnsAreAllLearned(t *testing.T) {
+	simulation.Long(t)
 	s := new(site)
 	for i := range uint64(100_000) {
 		s.serve(1, "GET /"+letters(i%30))
@@ -99,6 +103,7 @@ func TestRoutesThatTakeStrictTurnsAreAllLearned(t *testing.T) {
 }
 
 func TestAScannerGainsFewRoutesAndPushesNoneOut(t *testing.T) {
+	simulation.Long(t)
 	for _, repeats := range []int{1, 20} {
 		s, random, before := new(site), rand.New(rand.NewPCG(3, 4)), heap.Live()
 		genuine := map[string]*Route{}
