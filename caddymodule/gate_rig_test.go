@@ -87,28 +87,34 @@ func (r *gateRig) get(target string, header ...string) gateAnswer {
 	return <-r.send(r.t.Context(), target, header...)
 }
 
-// join sends a request to be held, and waits until its gate has the given depth.
+// join sends a request to be held, and waits until its gate, of one worker, has the given depth.
 func (r *gateRig) join(depth int, target string, header ...string) <-chan gateAnswer {
 	r.t.Helper()
 	answer := r.send(r.t.Context(), target, header...)
 	host, _, _ := strings.Cut(target, "/")
 	r.awaitDepth(host, depth)
+	r.awaitGauge(host, "dway_gate_waiting", depth-1) // A request counts toward the depth before it has its place.
 	return answer
 }
 
 func (r *gateRig) awaitDepth(host string, want int) {
+	r.t.Helper()
+	r.awaitGauge(host, "dway_gate_depth", want)
+}
+
+func (r *gateRig) awaitGauge(host, gauge string, want int) {
 	r.t.Helper()
 	caddyharness.Eventually(r.t, func() error {
 		page, sum := r.get(host+"/depth").body, 0
 		for line := range strings.Lines(page) {
 			var name string
 			var depth int
-			if n, _ := fmt.Sscan(line, &name, &depth); n == 2 {
+			if n, _ := fmt.Sscan(line, &name, &depth); n == 2 && strings.HasPrefix(name, gauge) {
 				sum += depth
 			}
 		}
-		if sum != want || !strings.Contains(page, "dway_gate_depth") {
-			return fmt.Errorf("want a depth of %d in %q", want, page)
+		if sum != want || !strings.Contains(page, gauge) {
+			return fmt.Errorf("want a %s of %d in %q", gauge, want, page)
 		}
 		return nil
 	})

@@ -214,11 +214,11 @@ func TestHandlerCountsStreamsAndHijackedConnectionsUntilTheyEnd(t *testing.T) {
 		conn := must(net.Dial("tcp", listen(t, h)))
 		fmt.Fprint(conn, "GET / HTTP/1.1\r\nHost: a\r\n\r\n")
 		res := must(http.ReadResponse(bufio.NewReader(conn), nil))
-		if res.Header.Get(reportHeader) == "" || !strings.HasSuffix(depthPage(h), "depth 1\n") {
+		if res.Header.Get(reportHeader) == "" || !strings.Contains(depthPage(h), "depth 1\n") {
 			t.Errorf("%s: got %v and %s", name, res.Header, depthPage(h))
 		}
 		conn.Close()
-		eventually(t, name+" is not counted", func() bool { return strings.HasSuffix(depthPage(h), "depth 0\n") })
+		eventually(t, name+" is not counted", func() bool { return strings.Contains(depthPage(h), "depth 0\n") })
 	}
 }
 

@@ -115,8 +115,8 @@ func (g *Gate) report(classes int) staleness.Report {
 	return report
 }
 
-// ServeDepth answers with the depth as Prometheus text, for balancers that poll, and with
-// the number of workers if that is automatic.
+// ServeDepth answers with the depth as Prometheus text, for balancers that poll. It adds how many
+// of those requests wait, and the number of workers if that is automatic.
 func (g *Gate) ServeDepth(w http.ResponseWriter, classes int) {
 	w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
 	w.Header().Set("Cache-Control", "no-store")
@@ -128,9 +128,14 @@ func (g *Gate) ServeDepth(w http.ResponseWriter, classes int) {
 	for class, depth := range report.ByClass[:report.Classes] {
 		fmt.Fprintf(w, "dway_gate_depth{class=\"%d\"} %.0f\n", class, depth)
 	}
+	status, waiting := g.workers.Status(), 0
+	for _, class := range status.Classes {
+		waiting += class.Waiting
+	}
+	fmt.Fprintf(w, "# HELP dway_gate_waiting Requests waiting for a worker.\n# TYPE dway_gate_waiting gauge\ndway_gate_waiting %d\n", waiting)
 	if g.workers.Config().AutoLimit {
 		fmt.Fprint(w, "# HELP dway_gate_workers The most requests in service at once, as found so far.\n# TYPE dway_gate_workers gauge\n")
-		if limit := g.workers.Status().Servers[0].Limit; limit > 0 {
+		if limit := status.Servers[0].Limit; limit > 0 {
 			fmt.Fprintf(w, "dway_gate_workers %d\n", limit)
 		}
 	}

@@ -36,6 +36,7 @@ func depth(g *admit.Gate, classes int) string {
 	page := httptest.NewRecorder()
 	g.ServeDepth(page, classes)
 	_, samples, _ := strings.Cut(page.Body.String(), "gauge\n")
+	samples, _, _ = strings.Cut(samples, "#")
 	return samples
 }
 
