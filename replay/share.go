@@ -46,6 +46,7 @@ func (e *engine) addStore(balancers []*balancer.Balancer) *store {
 	e.clock.Add(&s.tick, s.tickAll)
 	for i, b := range balancers {
 		m := &s.members[i]
+		m.due = e.clock.Now // which is below 0 in a warm-up
 		m.driver = share.Driver{ID: uint64(i + 1), Heartbeat: beat, Notify: func() { m.due, s.send.At = s.clock.Now, s.clock.Now }}
 		m.node = b.JoinFleet("replay", &m.driver)
 		m.node.Connected()

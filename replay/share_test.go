@@ -39,6 +39,13 @@ func TestSharingActsAsOneBalancerAndOldCountsDoNoHarm(t *testing.T) {
 	}
 }
 
+func TestBalancersShareDuringTheWarmUp(t *testing.T) {
+	traffic := replay.Synthetic{Requests: 200, Load: 1.5, WarmUp: 20 * sharedService}
+	if held := runShared(t, 8, sharedService/100, balancer.Config{MaxInFlight: 2}, traffic).Depth.Max; held > 5 {
+		t.Errorf("a server held %d requests, under a limit of 2 for the fleet", held)
+	}
+}
+
 func TestASharedLimitKeepsUrgentRequestsFast(t *testing.T) {
 	simulation.Long(t)
 	t.Parallel()
