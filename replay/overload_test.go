@@ -64,6 +64,19 @@ func TestAnAutomaticLimitSurvivesAColdStartInOverload(t *testing.T) {
 	}
 }
 
+// The servers are flooded before there is a limit, so the clients' patience must be learned from that.
+func TestAnAutomaticLimitRecoversFromAFloodThatItMissed(t *testing.T) {
+	for seed := range uint64(10) {
+		config := poisson(t, pool(2, replay.Server{Workers: 2}), replay.Synthetic{
+			Requests: 1200, Load: 1.5, Seed: seed, Service: replay.Distribution{Family: replay.Constant, Mean: 100 * ms}, WarmUp: 10 * time.Second,
+		})
+		config.Options.AutoLimit, config.Clients.Patience = true, 2*time.Second
+		if good := run(t, config).Served(); good < 480 {
+			t.Errorf("seed %d: %d good answers, where the servers can give 800", seed, good)
+		}
+	}
+}
+
 func TestNobodyIsRefusedEarlyWhileClientsWait(t *testing.T) {
 	config := poisson(t, pool(2, replay.Server{Workers: 2}), replay.Synthetic{Requests: 2000, Load: 1.5, WarmUp: replay.NoWarmUp, Seed: 42})
 	config.Options.MaxInFlight = 2

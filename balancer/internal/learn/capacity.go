@@ -20,7 +20,7 @@ func (t *Try) teachWait(plan *pool.Plan, now time.Duration) {
 // teachCapacity leaves out errors and answers that were cut off, which tend to end early.
 func (e *ending) teachCapacity() (lingers time.Duration) {
 	s, took, left := e.Server, e.at-e.Started, e.outcome == Unanswered
-	served, scale := e.outcome == Success || e.outcome == Declined, e.plan.Routes.Waits.Scale(e.Route.Wait())
+	served := e.outcome == Success || e.outcome == Declined
 	if e.answered {
 		s.Streams.Add(-1)
 	} else if served {
@@ -36,16 +36,20 @@ func (e *ending) teachCapacity() (lingers time.Duration) {
 		s.Pace.Add(took)
 		e.teachFinder(took)
 	case left:
-		lingers = e.giveUp(scale)
-	case e.outcome == Failure && !e.answered && s.Owed.Excessive(took, scale):
-		return e.giveUp(scale) // It has timed out, most likely, and the server may not know.
+		lingers = e.giveUp()
+	case e.outcome == Failure && !e.answered && s.Owed.Excessive(took, e.scale()):
+		return e.giveUp() // It has timed out, most likely, and the server may not know.
 	case e.outcome == Abandoned && e.answered:
 		e.teachFinder(took)
 		return 0
 	default:
 		return 0
 	}
-	e.plan.Patience[e.Class].Add(time.Duration(e.Queued), left)
+	waited := time.Duration(e.Queued)
+	if lost, _ := s.Owed.Silence(); waited == 0 && lost >= fewestLosses {
+		waited = took // It has waited in the server's backlog, and not in our queue.
+	}
+	e.plan.Patience[e.Class].Add(waited, left)
 	return lingers
 }
 
@@ -55,8 +59,10 @@ func (e *ending) teachFinder(took time.Duration) {
 	}
 }
 
-func (e *ending) giveUp(scale float64) (lingers time.Duration) {
-	lingers = e.Server.Owed.GiveUp(e.Started, e.at, scale)
+func (e *ending) scale() float64 { return e.plan.Routes.Waits.Scale(e.Route.Wait()) }
+
+func (e *ending) giveUp() (lingers time.Duration) {
+	lingers = e.Server.Owed.GiveUp(e.Started, e.at, e.scale())
 	if lost, rounds := e.Server.Owed.Silence(); lost >= fewestLosses && rounds > 1 {
 		if finder := e.Server.LeadingFinder(); finder != nil {
 			finder.Silence()

@@ -28,7 +28,7 @@ type Try struct {
 	// depth is the other requests that the server was known to hold at the pick, and own is ours of those.
 	depth uint16
 	// held is the fleet's requests on the server at the pick, with this one, and streams is those of
-	// them whose answers had begun. They are kept under a limit.
+	// them whose answers had begun. They are kept under an automatic limit.
 	held, streams uint16
 	Site          uint16
 	Slot          affinity.Slot
@@ -56,7 +56,9 @@ const (
 
 // WatchCapacity makes a request that has just been counted one that limits are learned from.
 func (t *Try) WatchCapacity(plan *pool.Plan, now time.Duration) {
-	t.limited, t.Started = true, now
+	if t.limited, t.Started = true, now; !plan.AutoLimit {
+		return
+	}
 	if t.watched = t.Server.LeadingFinder() != nil; t.watched {
 		plan.Limits.Sent(now, plan.Held)
 	}
