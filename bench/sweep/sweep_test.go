@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -22,6 +23,21 @@ func TestSettingsThatClaimToBeSafeDoNoHarm(t *testing.T) {
 			var report strings.Builder
 			v.print(&report, 3)
 			t.Error(report.String())
+		}
+	}
+}
+
+func TestWhatLooksLikeAKneeDoesNoHarm(t *testing.T) {
+	auto := trials[slices.IndexFunc(trials, func(t trial) bool { return t.name == "auto" })]
+	for seed, what := range map[uint64]string{
+		200794: "more of the requests become idle streams",
+		100117: "idle streams pile up while the mix changes",
+		100737: "costs double on hidden routes, and a burst follows",
+		103235: "costs fall while the limit is out of reach",
+		200889: "costs rise ninefold, and the depth takes long to follow",
+	} {
+		if v, err := auto.sweep(t.Context(), seed, 1); err != nil || !v.harmless() || v.excused > 0 {
+			t.Errorf("%s: %+v, %v", what, v, err)
 		}
 	}
 }

@@ -65,10 +65,10 @@ func (c *curve) add(logTook float64, sent, ended Depth, together int) {
 
 // afterFlood returns the knee to start from, given a depth that is enough for the load. The deeper
 // buckets lack their slowest requests, so they are dropped, or doubted if they show a knee already.
-func (c *curve) afterFlood(enough float64, streams int) (knee float64) {
+func (c *curve) afterFlood(enough float64) (knee float64) {
 	knee, most := enough, 0.0
 	if c.fit.top > proof {
-		knee, most = min(depthAt(c.fit.upper)+float64(streams*int(withStreams-c.fit.view)), knee), doubted
+		knee, most = min(depthAt(c.fit.upper), knee), doubted
 	}
 	c.trial = trial{}
 	c.refit(stepOf(int(enough/margin))+1, 1, most)

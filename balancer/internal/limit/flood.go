@@ -40,6 +40,7 @@ type Watch struct {
 }
 
 // Held is the requests on a pool's servers: this proxy's, and the fleet's for the average server.
+// Streams are left out, since they pile up harmlessly if they idle.
 type Held struct{ Own, Each float64 }
 
 type cohort struct {

@@ -90,7 +90,7 @@ func New(pool *Pool) *Finder {
 func (f *Finder) Limit() (limit int, plusStreams bool) {
 	n := f.inForce.Load()
 	if n == 0 && f.flood.Load() != f.pool.floods.Load() {
-		n = f.pool.enough.Load() // A flooded server may give no answer to act on for a long time.
+		n = -f.pool.enough.Load() // A flooded server may give no answer to act on for a long time.
 	}
 	return int(max(n, -n)), n < 0
 }
@@ -103,13 +103,13 @@ func (f *Finder) Learn(s *Sample) {
 	defer f.unlock()
 	f.pool.answers, f.gaps = f.pool.answers+1, min(f.gaps+1, gapMemory)
 	f.gap, f.answeredAt = f.gap+((f.pool.answers-f.answeredAt)/float64(s.Servers)-f.gap)/f.gaps, f.pool.answers
-	f.meetFlood(s.Ended)
-	depth := float64(s.Ended.in(f.view))
+	f.meetFlood()
+	depth, sent := float64(s.Ended.in(f.view)), float64(s.Sent.in(f.view))
 	if f.ceiling > 0 { // It grows by half in each latency.
 		f.ceiling = unlessUnused(f.ceiling+0.5, depth)
 	}
 	if f.settling > 0 {
-		if depth <= f.limit+1 {
+		if min(depth, sent) <= f.limit+1 { // A fleet may stay over its limit, since proxies take the same slots.
 			f.settling--
 		}
 		return
@@ -119,7 +119,7 @@ func (f *Finder) Learn(s *Sample) {
 	}
 	like := f.isLike()
 	// In a round at the limit, the few that were sent in another round are among its longest requests.
-	if stale := f.full == f.seen && math.Abs(float64(s.Sent.in(f.view))/depth-1) > 1-dip; !s.Slow && !stale {
+	if stale := f.full == f.seen && math.Abs(sent/f.limit-1) > 1-dip; !s.Slow && !stale {
 		f.curve.add(s.LogTook, s.Sent, s.Ended, s.Ended.All)
 		if like {
 			f.pool.curve.add(s.LogTook, s.Sent, s.Ended, s.Ended.All*s.Servers)
@@ -152,7 +152,7 @@ func (f *Finder) gapMargin() float64 { return leastGap + sureGap/math.Sqrt(2*f.g
 func (f *Finder) Silence() {
 	f.pool.mu.Lock()
 	defer f.unlock()
-	f.meetFlood(Depth{})
+	f.meetFlood()
 	// The limit may be why. So may its lack, if answers had been growing slower before they stopped.
 	if fit := &f.pool.curve.fit; f.knee == 0 && fit.bends() {
 		f.view, f.knee = fit.view, 4*depthAt(fit.best)
@@ -177,7 +177,7 @@ func (f *Finder) Follow(limit int) {
 func (f *Finder) Loosen(by int) {
 	f.pool.mu.Lock()
 	defer f.unlock()
-	f.meetFlood(Depth{})
+	f.meetFlood()
 	f.limit, f.ceiling = f.limit+min(f.limit, 1)*float64(by), f.ceiling+min(f.ceiling, 1)*float64(by)
 }
 

@@ -10,6 +10,7 @@ const (
 	roundLength, fewestSlots, settleLength = 2, 6, 1.5
 	// Once in so many full rounds the limit is lifted, and it dips to between deepestDip and dip times
 	// the knee. While the plausible knees differ by the factor vague, it dips in every other round.
+	// A knee that has just moved is tried further in the same direction.
 	liftEvery, dipEvery, vague, deepestDip, dip, lift = 18, 36, 1.6, 0.5, 0.85, 1.5
 	// With no bend in the curve, the knee grows by a factor between these: the flatter, the faster.
 	leastGrowth, mostGrowth = 1.3, 2
@@ -23,6 +24,8 @@ func (f *Finder) endRound(fit *fit, depth Depth) {
 		f.knee = unlessUnused(f.knee*min(leastGrowth+max(flat/2, 0), mostGrowth), float64(depth.in(f.view)))
 	case f.knee == 0:
 		f.view, f.knee = fit.view, depthAt(fit.upper)
+	case f.full == 0 && fit.view == f.view && depthAt(fit.upper) < f.knee:
+		// A limit that nobody reaches is not being tested, so it does not fall.
 	default:
 		f.view, f.knee = fit.view, min(depthAt(fit.upper), 2*f.knee+float64(depth.Streams))
 	}
@@ -30,7 +33,7 @@ func (f *Finder) endRound(fit *fit, depth Depth) {
 	switch f.fullRounds++; {
 	case !fit.bends() || f.limit == 0 || f.full < 0.8*f.seen:
 		f.fullRounds = 0
-	case f.fullRounds%liftEvery == liftEvery-1:
+	case f.fullRounds%liftEvery == liftEvery-1 || dip*f.knee > before:
 		limit = math.Floor(lift*f.knee) + 1
 	case f.fullRounds%dipEvery == 0 || (f.fullRounds%2 == 0 || f.knee < dip*before) && f.knee > vague*lower:
 		limit = math.Ceil(f.knee * min(max(math.Sqrt(lower/f.knee), deepestDip), dip))
@@ -46,17 +49,17 @@ func (f *Finder) beginRound(limit float64) {
 }
 
 // meetFlood gives a server its first limit, if the pool has been flooded. One that gives few answers starts lower.
-func (f *Finder) meetFlood(depth Depth) {
-	p, flood, streams := f.pool, f.pool.floods.Load(), depth.Streams
-	if f.flood.Load() != flood && f.knee > 0 && 2*depth.in(f.view) < depth.All {
-		f.knee, f.curve, p.curve = 0, curve{}, curve{} // It has left out streams that do count.
-	}
+func (f *Finder) meetFlood() {
+	p, flood := f.pool, f.pool.floods.Load()
 	if f.flood.Load() != flood && f.knee == 0 {
 		if p.flood != flood {
-			p.flood, p.knee = flood, p.curve.afterFlood(float64(p.enough.Load()), streams)
+			p.flood, p.knee = flood, p.curve.afterFlood(float64(p.enough.Load()))
+		}
+		if f.curve.trial.lead[0] < -mostVote { // One server's answers are too few to have shown a change of cost.
+			f.curve = curve{}
 		}
 		share := min(math.Exp(f.gapMargin())/f.gap, 1)
-		f.view, f.knee, f.fullRounds = withStreams, f.curve.afterFlood(max(share*p.knee, 1), streams), 0
+		f.view, f.knee, f.fullRounds = besideStreams, f.curve.afterFlood(max(share*p.knee, 1)), 0
 		f.beginRound(math.Ceil(headroom * f.knee))
 		f.settling = settleLength * f.limit
 		f.publish()

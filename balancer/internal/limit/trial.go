@@ -9,6 +9,7 @@ const (
 	// A knee is upheld at this lead, and its curve is dropped at minus refuted.
 	upheld, mostLead, refuted = 9, 15, 6
 	// A slight overload hardly varies within a block. It shows as 6 blocks of growth, to 6 times the knee.
+	// Votes against the knee call for as many blocks more.
 	creep = 6
 	// Latency has changed if it is off by 28% plus 4 standard errors, at depths that are well known.
 	// Short blocks are taken together, up to 128 answers.
@@ -36,7 +37,7 @@ type trial struct {
 // proven reports whether a server that is at a depth should get its first limit.
 func (c *curve) proven(depth Depth) bool {
 	t, beyond := &c.trial, float64(depth.in(c.fit.view))/depthAt(c.fit.upper)
-	creeps := beyond > creep && t.growing >= creep
+	creeps := beyond > creep && t.growing+min(t.lead[0], 0) >= creep
 	return c.fit.top > proof && (creeps || beyond >= 1 && t.lead[0] > upheld && t.lead[1] > upheld/2.0)
 }
 
@@ -53,7 +54,7 @@ func (t *trial) add(c *curve, logTook float64, sent, ended Depth, together int) 
 	if t.answers, t.logTook = t.answers+1, t.logTook+logTook; t.answers < max(2*float64(together), 32) {
 		return true
 	}
-	next := trial{knee: c.fit, last: t.answers, growing: min(max(t.growing+math.Copysign(1, t.answers-t.last-1), 0), creep)}
+	next := trial{knee: c.fit, last: t.answers, growing: min(max(t.growing+math.Copysign(1, t.answers-t.last-1), 0), creep+refuted)}
 	for i := range t.votes {
 		vote := t.votes[i].gain(t.answers, t.logTook/t.answers) * min(mostVoters/t.answers, 1) / max(c.noise(), leastVariance)
 		if c.fit.bends() {

@@ -31,12 +31,13 @@ func (p *Plan) TeachFinder(s *server.Server, r *route.Route, took time.Duration,
 	}
 }
 
-// Held returns the requests on the servers that are in use.
+// Held returns the requests that await their answers at the servers that are in use.
 func (p *Plan) Held() (held limit.Held) {
 	members := p.Tiers[0].Members
 	for i := range members {
-		held.Own += float64(members[i].Counts.Total.InFlight())
-		held.Each += float64(members[i].Held().All) / float64(len(members))
+		m, depth := &members[i], members[i].Held()
+		held.Own += float64(m.Counts.Total.InFlight() - int(m.Streams.Load()))
+		held.Each += float64(depth.All-depth.Streams) / float64(len(members))
 	}
 	return held
 }
