@@ -49,7 +49,7 @@ type Gate struct {
 	Workers int `json:"workers,omitempty"`
 
 	// Finds the number of workers from the server's latency. In a Caddyfile this is `workers auto`.
-	// Where requests differ much in cost, it can find far too few.
+	// There is no limit until the server is seen to slow down under load.
 	AutoWorkers bool `json:"auto_workers,omitempty"`
 
 	// Bounds the queue for a worker.

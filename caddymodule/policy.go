@@ -68,8 +68,8 @@ type Policy struct {
 	MaxInFlight int `json:"max_in_flight,omitempty"`
 
 	// Finds each upstream's limit from its latency, in place of max_in_flight. In a
-	// Caddyfile this is `max_in_flight auto`. Where requests differ much in cost, it can set
-	// limits far too low.
+	// Caddyfile this is `max_in_flight auto`. An upstream has no limit until it is seen to
+	// slow down under load.
 	AutoLimit bool `json:"auto_limit,omitempty"`
 
 	// Bounds the queue behind max_in_flight.

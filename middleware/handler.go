@@ -18,8 +18,8 @@ type HandlerConfig struct {
 	// Workers is the most requests in service at once. Further requests wait, and
 	// the most urgent goes first. 0 means no limit.
 	Workers int
-	// AutoWorkers finds that number from the handler's latency, in place of Workers. Where some
-	// requests cost far more than others, it can set the number far too low.
+	// AutoWorkers finds that number from the handler's latency, in place of Workers. There is
+	// no limit until the handler is seen to slow down under load.
 	AutoWorkers bool
 	// QueueLength is the most requests that may wait: 0 for 1024, or
 	// [github.com/dwaylb/dway/balancer.NoQueue].
