@@ -10,6 +10,7 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -103,7 +104,8 @@ func TestWebSocketsPassBothEndsAndCountUntilClosed(t *testing.T) {
 		t.Errorf("want one in flight and its report taken: %+v, %v", transport.Status().Servers, res.Header)
 	}
 	check(t, conn.Close(websocket.StatusNormalClosure, ""))
-	eventually(t, "both ends are idle", func() bool { return inFlight(transport) == 0 && strings.HasSuffix(depthPage(server), " 0\n") })
+	busy := regexp.MustCompile(`(?m)^dway_gate_depth.* [1-9]`)
+	eventually(t, "both ends are idle", func() bool { return inFlight(transport) == 0 && !busy.MatchString(depthPage(server)) })
 }
 
 func TestServersChangeWhileRequestsRun(t *testing.T) {

@@ -77,7 +77,7 @@ func TestTheNextReloadClosesAWebSocketThatWaitedAcrossOne(t *testing.T) {
 			config := block("route", block("dway_gate 1", "depth_path /depth; priority off")+"\n"+route("reverse_proxy "+f.String()))
 			p := start(t, config)
 			conn := p.lateWebSocket(f, func() {
-				await(t, "two requests are at the gate", true, func() bool { return strings.HasSuffix(p.get("/depth").body, " 2\n") })
+				await(t, "two requests are at the gate", true, func() bool { return strings.Contains(p.get("/depth").body, "dway_gate_waiting 1\n") })
 			}, config)
 			p.reload(config)
 			wantGoingAway(t, conn)
