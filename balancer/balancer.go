@@ -2,8 +2,8 @@
 //
 // A pick returns a [Lease], which counts against its server until it is ended
 // with the request's outcome. Picking and ending take no lock unless requests
-// are waiting for a slot or the limit is automatic. They allocate nothing, apart from
-// a record at a server's first error and those of an automatic limit. The package knows
+// are waiting for a slot, the limit is automatic or the queue is fair. They allocate nothing,
+// apart from a record at a server's first error and those of a limit or a flow. The package knows
 // nothing of HTTP, and its clock and random source can be passed in, so replay runs the
 // same code as the proxy.
 package balancer
@@ -51,6 +51,7 @@ func (b *Balancer) Configure(config Config, servers []Server) error {
 	b.configuring.Lock()
 	defer b.configuring.Unlock()
 	b.config.Store(&config)
+	b.core.Reserve(config.Reserve)
 	b.core.Pool.Replace(config.options(), list, nil)
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dwaylb/dway/balancer/internal/flow"
 	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/internal/option/invalid"
 	"github.com/dwaylb/dway/priority"
@@ -52,6 +53,11 @@ type Config struct {
 	QueueLength int
 	// QueueTimeout is the longest that a request may wait: 0 for [DefaultQueueTimeout].
 	QueueTimeout time.Duration
+	// Fair shares the slots evenly among flows, so that a slow route or a busy tenant delays only
+	// itself. Without MaxInFlight it implies AutoLimit.
+	Fair Fairness
+	// Reserve keeps less urgent classes from starving.
+	Reserve Reserves
 	// SlowStart is how long a server that joins or recovers takes to reach its full share.
 	SlowStart time.Duration
 
@@ -92,6 +98,7 @@ func (c Config) Validate() error {
 		return invalid.Option("slow_start", fmt.Errorf("slow_start is %v: want a positive duration", c.SlowStart))
 	}
 	return errors.Join(
+		c.Fair.validate(), c.Reserve.validate(classes, c.Limited()),
 		invalid.Option("strategy", new(priority.Strategy).UnmarshalText([]byte(c.Strategy.String()))),
 		invalid.Option("latency", new(Latency).UnmarshalText([]byte(c.Latency.String()))),
 		invalid.Option("view", new(staleness.View).UnmarshalText([]byte(c.View.String()))),
@@ -107,12 +114,13 @@ func (c Config) withDefaults() Config {
 }
 
 // Limited reports whether servers have a limit, fixed or automatic, so that requests may wait.
-func (c Config) Limited() bool { return c.MaxInFlight > 0 || c.AutoLimit }
+func (c Config) Limited() bool { return c.MaxInFlight > 0 || c.AutoLimit || c.Fair != Fairness{} }
 
 func (c Config) options() *pool.Options {
 	return &pool.Options{
 		Choices: c.Choices, Fuzz: c.Fuzz, Classes: c.Classes, Strategy: c.Strategy, View: c.View,
-		MaxInFlight: c.MaxInFlight, AutoLimit: c.AutoLimit, QueueLength: c.QueueLength, QueueTimeout: c.QueueTimeout,
+		MaxInFlight: c.MaxInFlight, AutoLimit: c.Limited() && c.MaxInFlight == 0, QueueLength: c.QueueLength, QueueTimeout: c.QueueTimeout,
 		SlowStart: c.SlowStart, Backups: c.Backups, Overflow: c.Overflow, Timed: c.learnsLatency(), Limited: c.Limited(),
+		Levels: flow.Levels{flow.Level(c.Fair[0]), flow.Level(c.Fair[1])}, Fair: c.Fair != Fairness{}, Reserved: c.Reserve != Reserves{},
 	}
 }

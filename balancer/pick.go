@@ -6,6 +6,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer/internal/choose"
 	"github.com/dwaylb/dway/balancer/internal/dispatch"
+	"github.com/dwaylb/dway/balancer/internal/wait"
 	"github.com/dwaylb/dway/priority"
 )
 
@@ -14,6 +15,9 @@ var (
 	ErrNoServer = choose.ErrNoServer
 	// ErrBusy means that the request must wait for a slot.
 	ErrBusy = choose.ErrBusy
+	// ErrOverShare comes together with [priority.ErrShed] or [priority.ErrTimeout], when a flow of
+	// the request's that goes [ByName] has asked for more than its share of the slots.
+	ErrOverShare = wait.ErrOverShare
 )
 
 // Pick leases a server without waiting. It fails with [ErrNoServer], or with
@@ -52,7 +56,7 @@ func (b *Balancer) Acquire(ctx context.Context, r Request) (Lease, error) {
 func (b *Balancer) Enqueue(r Request, done func(Lease, error)) (expire func() bool) {
 	translated := func(l dispatch.Lease, err error) { done(Lease{l}, err) }
 	leave := b.core.Enqueue(*r.translate(new(choose.Request)), r.Deadline, false, translated)
-	return func() bool { return leave(priority.ErrTimeout) }
+	return func() bool { return leave(priority.ErrTimeout) != nil }
 }
 
 // Wake offers free slots to waiters. Ending a lease and changing the pool do so

@@ -23,6 +23,8 @@ type Request struct {
 	Key Key
 	// Route is the kind of request, from [Balancer.RouteOf].
 	Route Route
+	// Flow is from [Balancer.FlowOf]. The zero Flow stands for that of the Route and no names.
+	Flow Flow
 	// Tried lists the servers that have failed this request. It goes to one of them
 	// only if no other is available.
 	Tried []string
@@ -39,7 +41,7 @@ type Request struct {
 // translate fills in a zero request. Returning one would copy it, which is slow just after it was written.
 func (r *Request) translate(to *choose.Request) *choose.Request {
 	to.Host, to.Tried, to.Class, to.Route = r.Host, r.Tried, r.Class, r.Route.learned
-	to.Site, to.Slot = siteOf(r.Site), affinity.SlotOf(uint32(r.Key))
+	to.Site, to.Slot, to.Flow = siteOf(r.Site), affinity.SlotOf(uint32(r.Key)), r.Flow.found
 	return to
 }
 
@@ -48,6 +50,9 @@ func siteOf(site int) uint16 { return uint16(uint(site) % MaxSites) }
 // Route is a kind of request, such as "GET /users/*". A balancer that knows its requests' routes
 // compares their durations like with like. The zero Route is for requests of any kind.
 type Route struct{ learned *route.Route }
+
+// String returns the method and the path, or "other" for the zero Route.
+func (r Route) String() string { return r.learned.String() }
 
 // RouteOf returns the route of a request, and learns routes from the calls to it. Segments of the
 // path that vary, such as IDs, do not tell routes apart. Memory is bounded whatever the paths are.

@@ -22,6 +22,8 @@ type Status struct {
 	// answered soonest. It is high while that is seen to lower latency.
 	Preference float64
 	Affinity   AffinityStatus
+	// Flows is the number that the pool knows, under [Config.Fair].
+	Flows int
 	// Fleet is nil unless the balancer shares its counts.
 	Fleet *FleetStatus
 }
@@ -32,6 +34,8 @@ type ClassStatus struct {
 	Waiting  int
 	Shed     uint64
 	TimedOut uint64
+	// OverShare counts those of Shed and TimedOut that came with [ErrOverShare].
+	OverShare uint64
 }
 
 // ServerStatus is one server of a pool.
@@ -89,9 +93,9 @@ func (b *Balancer) Status() Status {
 	plan := b.core.Pool.Plan()
 	status := Status{
 		Servers: make([]ServerStatus, len(plan.Members)), Classes: make([]ClassStatus, plan.Classes),
-		Fallbacks: map[string]uint64{},
-		Affinity:  AffinityStatus{First: b.core.KeyFirst.Load(), Other: b.core.KeyOther.Load()},
-		Fleet:     fleetStatus(plan.Fleet), // before the counts, so that they are no older than its Agreed
+		Fallbacks: map[string]uint64{}, Flows: plan.Flows.Len(),
+		Affinity: AffinityStatus{First: b.core.KeyFirst.Load(), Other: b.core.KeyOther.Load()},
+		Fleet:    fleetStatus(plan.Fleet), // before the counts, so that they are no older than its Agreed
 	}
 	for o := choose.Warming; o <= choose.Unavailable; o++ {
 		status.Fallbacks[fallbackNames[o]] += b.core.Fallbacks[o].Load()
@@ -104,7 +108,7 @@ func (b *Balancer) Status() Status {
 		}
 		status.Classes[class] = ClassStatus{
 			Choices: min(s.Choices(), len(plan.All.Members)),
-			Shed:    b.core.Shed[class].Load(), TimedOut: b.core.TimedOut[class].Load(),
+			Shed:    b.core.Shed[class].Load(), TimedOut: b.core.TimedOut[class].Load(), OverShare: b.core.OverShare[class].Load(),
 		}
 	}
 	for class, queue := range b.core.Queues() {

@@ -61,7 +61,12 @@ func (g *Gate) Wait(ctx context.Context, w *Waiter, length int, timeout time.Dur
 	verdict := make(chan error, 1)
 	w.place.Blocks = true
 	g.Join(w, length, func(err error) { verdict <- err })
-	return waitlist.Await(ctx, verdict, timeout, func(error) bool { return g.Leave(w) })
+	return waitlist.Await(ctx, verdict, timeout, func(reason error) error {
+		if !g.Leave(w) {
+			return nil
+		}
+		return reason
+	})
 }
 
 // Join queues w without blocking. Unless w leaves first, done is called once: with

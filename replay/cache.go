@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hashicorp/golang-lru/simplelru"
+	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"github.com/dwaylb/dway/balancer"
 )
@@ -70,7 +70,7 @@ func (e *engine) consultCache(a *attempt) (service float64) {
 		return float64(a.Service)
 	}
 	if s.cache == nil {
-		s.cache, _ = simplelru.NewLRU(config.Size, nil) // The size is above 0.
+		s.cache, _ = simplelru.NewLRU[uint64, struct{}](config.Size, nil) // The size is above 0.
 	}
 	hits := 0
 	for hits < len(entries) && s.cache.Contains(entries[hits]) {
@@ -78,7 +78,7 @@ func (e *engine) consultCache(a *attempt) (service float64) {
 	}
 	// A block is of no use without those before it, so a prompt's end is dropped first.
 	for _, entry := range slices.Backward(entries) {
-		s.cache.Add(entry, nil)
+		s.cache.Add(entry, struct{}{})
 	}
 	if a.At >= 0 {
 		e.meter.cache.Lookups += int64(len(entries))

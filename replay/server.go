@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/hashicorp/golang-lru/simplelru"
+	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/replay/internal/events"
@@ -34,7 +34,7 @@ type server struct {
 	joinsLate, misreports           bool
 
 	requests, errors int64
-	cache            *simplelru.LRU // made on first use
+	cache            *simplelru.LRU[uint64, struct{}] // made on first use
 }
 
 func newServers(config *Config) []server {

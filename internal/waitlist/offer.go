@@ -51,7 +51,7 @@ func (l *List[S]) interested(server S) []*Waiter[S] {
 	}
 	for class := range l.classes {
 		if oldest := l.classes[class].Front(); oldest != nil {
-			firsts = append(firsts, oldest.Value.(*Waiter[S]).line.first())
+			firsts = append(firsts, l.first(oldest.Value.(*Waiter[S]).line))
 		}
 	}
 	return firsts
@@ -59,7 +59,7 @@ func (l *List[S]) interested(server S) []*Waiter[S] {
 
 func (l *List[S]) appendFirsts(firsts []*Waiter[S], home S) []*Waiter[S] {
 	for _, line := range l.lines[home] {
-		firsts = append(firsts, line.first())
+		firsts = append(firsts, l.first(line))
 	}
 	return firsts
 }
@@ -67,10 +67,7 @@ func (l *List[S]) appendFirsts(firsts []*Waiter[S], home S) []*Waiter[S] {
 // admit lets the first waiters of some lines claim slots in the queue's order. When one has left
 // its line, the next there takes its place. It reports whether it has woken a goroutine.
 func (l *List[S]) admit(firsts []*Waiter[S], free func() bool) (woke bool) {
-	// The next to be asked stands last.
-	later := func(a, b *Waiter[S]) int {
-		return cmp.Or(cmp.Compare(b.Class, a.Class), cmp.Compare(b.arrival, a.arrival))
-	}
+	later := func(a, b *Waiter[S]) int { return l.compare(b, a) } // The next to be asked stands last.
 	l.offers = firsts
 	defer clear(firsts)
 	slices.SortFunc(firsts, later)
@@ -78,13 +75,19 @@ func (l *List[S]) admit(firsts []*Waiter[S], free func() bool) (woke bool) {
 		w := firsts[len(firsts)-1]
 		line := w.line
 		if firsts = firsts[:len(firsts)-1]; !l.refuse(w) {
-			if !free() || !w.Claim() {
+			if w.Reserved = l.owed(int(w.Class)); !free() || !w.Claim() {
 				continue
 			}
 			l.finish(w, nil)
 			woke = woke || w.Blocks
 		}
-		if next := line.first(); next != nil {
+		if w.Flow != nil { // Its flow has moved, in every line.
+			for i, other := range firsts {
+				firsts[i] = l.first(other.line)
+			}
+			slices.SortFunc(firsts, later)
+		}
+		if next := l.first(line); next != nil {
 			place, _ := slices.BinarySearchFunc(firsts, next, later)
 			firsts = slices.Insert(firsts, place, next)
 		}
@@ -97,11 +100,24 @@ func (l *List[S]) admit(firsts []*Waiter[S], free func() bool) (woke bool) {
 	return woke
 }
 
+// compare is negative if a should have a slot before b.
+func (l *List[S]) compare(a, b *Waiter[S]) int {
+	switch owed := l.owed(int(a.Class)); {
+	case a.Class == b.Class:
+		return cmp.Or(compareFlows(a.Flow, b.Flow), cmp.Compare(a.arrival, b.arrival))
+	case owed == l.owed(int(b.Class)):
+		return cmp.Compare(a.Class, b.Class)
+	case owed:
+		return -1
+	}
+	return 1
+}
+
 func (l *List[S]) refuse(w *Waiter[S]) (refused bool) {
 	if w.Refuse == nil {
 		return false
 	}
-	err := w.Refuse(w.inClass.Next() == nil)
+	err := w.Refuse(cmp.Or(w.inFlow, w.inClass).Next() == nil)
 	if err != nil {
 		l.finish(w, err)
 	}

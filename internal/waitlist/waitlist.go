@@ -1,5 +1,6 @@
 // Package waitlist keeps waiters in order: the most urgent first, and the oldest first within a
-// class. It does not count slots; each waiter knows how to claim one.
+// class. Waiters that have a [Flow] take turns within their class instead, and a class may have a
+// reserve. The list does not know the slots; each waiter knows how to claim one.
 //
 // Waiters that can use the same slots stand in one line, and a slot is offered only to the first of
 // each line that may want it. So the cost of handing out a slot does not grow with the number of
@@ -10,6 +11,7 @@ import (
 	"container/list"
 	"context"
 	"errors"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -30,14 +32,18 @@ var (
 // A newcomer may claim a slot without the list, and so without a lock, while [List.Waiting] is 0.
 // Whoever frees a slot offers it afterwards.
 type List[S comparable] struct {
+	// Now is the clock. Only flows need one.
+	Now     func() time.Duration
 	waiting atomic.Int64
 
-	mu       sync.Mutex
-	classes  [Classes]list.List
-	lines    map[S]map[uint64]*line[S] // by their waiters' Home and Need
-	closed   []S                       // homes whose waiters need other servers, as of the last OfferAll
-	arrivals uint64
-	offers   []*Waiter[S] // kept between offers to save allocations
+	mu      sync.Mutex
+	classes [Classes]list.List
+	lines   map[S]map[uint64]*line // by their waiters' Home and Need
+	closed  []S                    // homes whose waiters need other servers, as of the last OfferAll
+	ticks   uint64                 // orders arrivals and turns
+	offers  []*Waiter[S]           // kept between offers to save allocations
+	roots   [Classes]Flow
+	reserves
 }
 
 // Waiter is one place in a [List]. It serves once. Its functions run under the list's lock, so they
@@ -52,31 +58,31 @@ type Waiter[S comparable] struct {
 	// use the same servers.
 	Home S
 	Need uint64
+	// Flow is nil, or belongs to Class. It is counted as holding the slot that the waiter claims.
+	Flow *Flow
 	// Claim takes a slot if it can.
 	Claim func() bool
 	// Refuse, if not nil, returns an error once a slot would be wasted on the waiter. It is asked before
-	// each claim, and while the waiter is the oldest of its class. last says that it is also the newest.
+	// each claim, and while the waiter is the oldest of its class. last says that it is also the
+	// newest of its class, or of its flow.
 	Refuse func(last bool) error
 	// Done is called once unless the waiter leaves first: with nil when it has claimed a slot, or
 	// with [ErrShed] or the error of Refuse.
 	Done func(error)
 
-	arrival         uint64
-	line            *line[S] // nil unless it is waiting
-	inClass, inLine *list.Element
+	// The list sets these. Reserved tells Claim that the slot is due to the class's reserve. OverShare
+	// says of a waiter that has gone without a slot that a named flow of its wanted more than its share.
+	Reserved, OverShare bool
+
+	arrival                  uint64
+	line                     *line // nil unless it is waiting
+	group                    *group
+	inClass, inGroup, inFlow *list.Element
 }
 
-// line has the waiters that can use the same slots.
-type line[S comparable] [Classes]list.List
-
-// first returns nil for an empty line.
-func (l *line[S]) first() *Waiter[S] {
-	for class := range l {
-		if front := l[class].Front(); front != nil {
-			return front.Value.(*Waiter[S])
-		}
-	}
-	return nil
+func (l *List[S]) tick() uint64 {
+	l.ticks++
+	return l.ticks
 }
 
 // Waiting returns the number of waiters.
@@ -95,7 +101,7 @@ func (l *List[S]) Oldest() (counts [Classes]int, since [Classes]time.Duration) {
 }
 
 // Join queues w, and offers slots as [List.Offer] does for its home. If more than length then wait,
-// the newest of the least urgent is shed.
+// one is shed: the newest of the least urgent, in the flow that has the most.
 func (l *List[S]) Join(w *Waiter[S], length int, free func() bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -105,21 +111,31 @@ func (l *List[S]) Join(w *Waiter[S], length int, free func() bool) {
 	length = max(length, 0)
 	l.admit(l.interested(w.Home), free)
 	if l.Waiting() > length { // The one to be shed may be content with a slot that it has not been offered.
-		l.admit(append(l.offers[:0], l.last().line.first()), free)
+		l.admit(append(l.offers[:0], l.first(l.last(length).line)), free)
 	}
 	if l.Waiting() > length { // Only one is shed, so that lowering the length loses none of those who wait.
-		l.finish(l.last(), ErrShed)
+		l.finish(l.last(length), ErrShed)
 	}
 }
 
-// last returns the newest of the least urgent waiters, or nil.
-func (l *List[S]) last() *Waiter[S] {
-	for class := Classes - 1; class >= 0; class-- {
-		if newest := l.classes[class].Back(); newest != nil {
-			return newest.Value.(*Waiter[S])
+// last returns the waiter to shed from a list that is over its length.
+func (l *List[S]) last(length int) *Waiter[S] {
+	class := Classes - 1
+	for class > 0 && float64(l.classes[class].Len()) <= math.Ceil(l.shares[class]*float64(length)) {
+		class--
+	}
+	if l.classes[class].Len() == 0 { // All that wait are within their reserves.
+		class = Classes - 1
+		for l.classes[class].Len() == 0 {
+			class--
 		}
 	}
-	return nil
+	f, newest := &l.roots[class], l.classes[class].Back()
+	for len(f.crowd) > 0 {
+		f = f.crowd[0]
+		newest = f.waiters.Back()
+	}
+	return newest.Value.(*Waiter[S])
 }
 
 // Leave takes w out of the queue. It reports false if w was already admitted or refused.
@@ -128,14 +144,15 @@ func (l *List[S]) Leave(w *Waiter[S]) bool {
 	defer l.mu.Unlock()
 	waits := w.line != nil
 	if waits {
+		_, w.OverShare = w.Greedy()
 		l.remove(w)
 	}
 	return waits
 }
 
 // Await blocks until a waiter's verdict comes, or else until the timeout or the end of the context.
-// It then calls leave with the reason, which reports false if the verdict has come after all.
-func Await(ctx context.Context, verdict <-chan error, timeout time.Duration, leave func(reason error) bool) error {
+// It then calls leave with the reason, which returns the error to give, or nil if the verdict has come after all.
+func Await(ctx context.Context, verdict <-chan error, timeout time.Duration, leave func(reason error) error) error {
 	timer := time.NewTimer(timeout)
 	defer timer.Stop()
 	reason := ErrTimeout
@@ -146,8 +163,8 @@ func Await(ctx context.Context, verdict <-chan error, timeout time.Duration, lea
 	case <-ctx.Done():
 		reason = ctx.Err()
 	}
-	if leave(reason) {
-		return reason
+	if err := leave(reason); err != nil {
+		return err
 	}
 	return <-verdict
 }
@@ -155,23 +172,29 @@ func Await(ctx context.Context, verdict <-chan error, timeout time.Duration, lea
 func (l *List[S]) add(w *Waiter[S]) {
 	w.inClass = l.classes[w.Class].PushBack(w) // first, so that a class out of range leaves nothing behind
 	if l.lines == nil {
-		l.lines = map[S]map[uint64]*line[S]{}
+		l.lines = map[S]map[uint64]*line{}
 	}
 	if l.lines[w.Home] == nil {
-		l.lines[w.Home] = map[uint64]*line[S]{}
+		l.lines[w.Home] = map[uint64]*line{}
 	}
 	if w.line = l.lines[w.Home][w.Need]; w.line == nil {
-		w.line = new(line[S])
+		w.line = new(line)
 		l.lines[w.Home][w.Need] = w.line
 	}
-	l.arrivals++
-	w.arrival, w.inLine = l.arrivals, w.line[w.Class].PushBack(w)
+	if l.wait(w.Flow, 1); w.Flow != nil && w.Flow.Parent != nil {
+		w.inFlow = w.Flow.waiters.PushBack(w)
+	}
+	w.group = w.line[w.Class].groupOf(w.Flow)
+	w.arrival, w.inGroup = l.tick(), w.group.waiters.PushBack(w)
 	l.waiting.Add(1)
 }
 
 func (l *List[S]) remove(w *Waiter[S]) {
 	l.classes[w.Class].Remove(w.inClass)
-	if w.line[w.Class].Remove(w.inLine); w.line.first() == nil {
+	if l.wait(w.Flow, -1); w.inFlow != nil {
+		w.Flow.waiters.Remove(w.inFlow)
+	}
+	if w.group.remove(w.inGroup); l.first(w.line) == nil {
 		if delete(l.lines[w.Home], w.Need); len(l.lines[w.Home]) == 0 {
 			delete(l.lines, w.Home)
 		}
@@ -181,6 +204,11 @@ func (l *List[S]) remove(w *Waiter[S]) {
 }
 
 func (l *List[S]) finish(w *Waiter[S], err error) {
+	if err != nil {
+		_, w.OverShare = w.Greedy()
+	} else if w.Flow != nil {
+		l.hold(w.Flow, 1)
+	}
 	l.remove(w)
 	w.Done(err)
 }

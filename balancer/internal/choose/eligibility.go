@@ -70,7 +70,9 @@ func (s *Search) look(c *Candidate, index int) {
 	m := &s.tier.Members[index]
 	*c = Candidate{Member: m, index: index, Ours: m.Counts.Total.InFlight(), Room: pool.Unlimited}
 	if s.plan.Limited {
-		c.Room = m.Slots()
+		if c.Room = m.Slots(); s.plan.Fair && s.plan.AutoLimit {
+			c.Room = m.FairSlots(s.Long)
+		}
 		// A key that leaves its full server takes no slot that another key waits for, or each such move
 		// would cause the next. Without that, a pool that a server had joined lost half of its requests.
 		if s.Slot != 0 && (s.spills || c.Ours >= c.Room) {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/dwaylb/dway/balancer/internal/affinity"
+	"github.com/dwaylb/dway/balancer/internal/flow"
 	"github.com/dwaylb/dway/balancer/internal/latency"
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/balancer/internal/pool"
@@ -29,10 +30,14 @@ type Request struct {
 	Host      Host
 	Tried     []string
 	Route     *route.Route
+	Flow      *flow.Flow
 	Class     priority.Class
 	Site      uint16
 	Slot      affinity.Slot // of its key, or 0
 	QueueFull bool          // so it could not wait
+	Long      bool          // beside other requests, under fair queueing
+	Reserved  bool          // its class's reserve is due a slot
+	Overtakes bool          // its flow holds less than the one that crowds the queue
 	// Since is when it began to wait, or 0. It waits for the server Home, unless that is nil.
 	Since time.Duration
 	Home  *server.Server

@@ -5,6 +5,7 @@ package dispatch
 import (
 	"cmp"
 	"errors"
+	"math"
 	"math/rand/v2"
 	"sync/atomic"
 	"time"
@@ -27,8 +28,9 @@ type Dispatcher struct {
 
 // Init makes an empty pool. With nil, the clock and the random source are the system's.
 func (d *Dispatcher) Init(now func() time.Time, random rand.Source) {
-	d.random, d.Queue.Pool = random, &d.Pool
+	d.random = random
 	d.Pool.Init(now, d.Wake)
+	d.Queue.Init(&d.Pool)
 }
 
 func (d *Dispatcher) draw() uint64 {
@@ -55,6 +57,7 @@ func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
 		}
 	}
 	d.ReleaseLingering()
+	classify(plan, r)
 	err := d.claim(draw, r, lease)
 	if errors.Is(err, choose.ErrNoServer) {
 		d.Fallbacks[choose.Unavailable].Add(1)
@@ -71,7 +74,7 @@ func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
 		s.Init(plan, draw, r)
 		s.QueueFull = r.Slot != 0 && d.Waiting() > plan.QueueLength
 		m, err := s.Run()
-		if plan.Limited && peers.Contended(plan) && peers.Yields(plan, s.Class, cmp.Or(r.Since, s.Now()), s.FreeSlots) {
+		if plan.Limited && d.yields(plan, &s) || r.Long && err == nil && d.leavesLastSlot(plan, &s) {
 			err = choose.ErrBusy
 		}
 		// To ask a waiter in vain changes nothing, so it does not matter how often that happens.
@@ -94,6 +97,7 @@ func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
 		}
 		if plan.Limited {
 			lease.WatchCapacity(plan, s.Now())
+			d.hold(plan, r, lease)
 		}
 		if plan.Timed {
 			_, others := peers.Load(plan, m, 0, s.Now)
@@ -101,4 +105,16 @@ func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
 		}
 		return nil
 	}
+}
+
+// yields reports whether a request must leave the free slots to the waiters of other proxies.
+func (d *Dispatcher) yields(plan *pool.Plan, s *choose.Search) bool {
+	if !peers.Contended(plan) || s.Reserved {
+		return false
+	}
+	since := d.InFleet(s.Class, cmp.Or(s.Since, s.Now()))
+	if s.Overtakes { // It is due our own flood's slots, so it need not wait for the turns of the peers' floods.
+		since = math.MinInt64 / 2
+	}
+	return peers.Yields(plan, s.Class, since, s.FreeSlots)
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/learn"
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/internal/waitlist"
 	"github.com/dwaylb/dway/priority"
 )
 
@@ -13,6 +14,7 @@ import (
 type Lease struct {
 	Owner *Dispatcher // nil once it has ended
 	learn.Try
+	place *waitlist.Flow // where the queue counts it, or nil
 }
 
 // take counts a request on a server, and reports false if the server has no slot for it after all.
@@ -46,6 +48,12 @@ func (d *Dispatcher) take(plan *pool.Plan, m *pool.Member, class priority.Class,
 func (d *Dispatcher) release(l *Lease, offer bool) {
 	if l.InClass {
 		l.Server.Counts.ByClass[l.Class].End()
+	}
+	if l.Long {
+		l.Server.Long.Add(-1)
+	}
+	if l.place != nil {
+		d.Hold(l.place, -1)
 	}
 	l.Server.Counts.Total.End()
 	if offer && d.Offer(l.Server) {

@@ -21,31 +21,38 @@ const shortestPause, longestPause = 10 * time.Millisecond, 100 * time.Millisecon
 var needSeed = maphash.MakeSeed()
 
 // Enqueue puts a request in the queue without blocking, as balancer's Enqueue describes. It returns
-// a function that takes it out again for a reason, which reports false if done has been called.
-func (d *Dispatcher) Enqueue(r choose.Request, deadline time.Time, blocks bool, done func(Lease, error)) (leave func(reason error) bool) {
+// a function that takes it out again for a reason, and that returns the error for its caller, or nil
+// if done has been called.
+func (d *Dispatcher) Enqueue(r choose.Request, deadline time.Time, blocks bool, done func(Lease, error)) (leave func(reason error) error) {
 	d.ReleaseLingering()
 	plan := d.Pool.Plan()
+	classify(plan, &r)
 	r.Since, r.Home = plan.Now(), choose.HomeOf(plan, &r)
 	var lease Lease
-	w := &wait.Waiter{Class: uint8(plan.Class(r.Class)), Blocks: blocks, Since: r.Since, Home: r.Home, Need: needOf(&r)}
+	w := &wait.Waiter{Class: uint8(plan.Class(r.Class)), Blocks: blocks, Since: r.Since, Home: r.Home, Need: needOf(&r), Flow: d.placeOf(plan, &r)}
 	draw := d.draw() // With one for each claim, a waiter's luck would depend on how often it is asked.
-	w.Claim = func() bool { return d.claim(draw, &r, &lease) == nil }
+	w.Claim = func() bool {
+		r.Reserved, r.Overtakes = w.Reserved, w.Overtakes()
+		return d.claim(draw, &r, &lease) == nil
+	}
 	var until time.Duration
 	if !deadline.IsZero() {
 		until = plan.Offset(deadline)
 	}
-	d.Join(w, r.Route, until, func(err error) {
+	d.Join(w, r.Route, r.Flow, until, func(err error) {
 		if err == nil {
-			lease.Queued = float32(d.Pool.Records.Now() - r.Since)
+			lease.Queued, lease.place = float32(d.Pool.Records.Now()-r.Since), w.Flow
 		}
 		done(lease, err)
 	})
-	return func(reason error) bool { return d.Leave(w, reason) }
+	return func(reason error) error { return d.Leave(w, r.Flow, reason) }
 }
 
 // needOf is equal for requests that may use the same servers.
 func needOf(r *choose.Request) (need uint64) {
-	need = uint64(r.Site)
+	if need = uint64(r.Site); r.Long {
+		need += 1 << 16
+	}
 	if r.Host != nil {
 		need += maphash.Comparable(needSeed, r.Host.Group())
 	}

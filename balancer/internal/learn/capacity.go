@@ -34,6 +34,7 @@ func (e *ending) teachCapacity() (lingers time.Duration) {
 	case served || left && e.answered:
 		e.Route.Hold().Add(took, &e.plan.Pace)
 		s.Pace.Add(took)
+		e.Flow.Ended(took)
 		e.teachFinder(took)
 	case left:
 		lingers = e.giveUp()
@@ -83,7 +84,8 @@ func LoosenStuck(plan *pool.Plan) {
 	for i := range members {
 		m := &members[i]
 		finder, streams, patience := m.LeadingFinder(), int(m.Streams.Load()), m.Pace.Excessive()
-		if finder != nil && m.Stalled(now, patience) && m.Full() && (streams > 0 || now-time.Duration(latest) > patience) {
+		full := m.Full() || plan.Fair && m.Counts.Total.InFlight() >= m.FairSlots(true)
+		if finder != nil && m.Stalled(now, patience) && full && (streams > 0 || now-time.Duration(latest) > patience) {
 			finder.Loosen(max(streams, 1))
 			m.Progress.Store(int64(now))
 		}

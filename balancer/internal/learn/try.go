@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/dwaylb/dway/balancer/internal/affinity"
+	"github.com/dwaylb/dway/balancer/internal/flow"
 	"github.com/dwaylb/dway/balancer/internal/latency"
 	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/balancer/internal/route"
@@ -18,6 +19,7 @@ import (
 type Try struct {
 	Server *server.Server
 	Route  *route.Route
+	Flow   *flow.Flow
 	// Started is 0 unless something learns from every request, which spares a reading of the clock.
 	Started time.Duration
 	// timer is when the request was sent while the timer runs, and then the wait for the answer.
@@ -35,6 +37,7 @@ type Try struct {
 	own           uint8
 	Class         priority.Class
 	InClass       bool // it is counted in its class, as well as in the total
+	Long          bool // it is counted in the server's Long
 	// Assigned says that dway did not choose the server, so the request need not be like its peers'.
 	Assigned bool
 	group    latency.Group

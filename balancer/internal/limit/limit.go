@@ -43,6 +43,8 @@ type Sample struct {
 	LogTook float64
 	// Slow says that its route takes far longer than most, so that a wait would hardly show.
 	Slow bool
+	// Fair says that the slots beyond the workers may be kept empty.
+	Fair bool
 	// Sent and Ended include the request itself.
 	Sent, Ended Depth
 	Servers     int
@@ -114,12 +116,16 @@ func (f *Finder) Learn(s *Sample) {
 		}
 		return
 	}
-	if f.seen++; f.limit > 0 && depth >= 0.9*f.limit {
+	reach := f.limit
+	if s.Fair {
+		reach = float64(Workers(int(f.limit)))
+	}
+	if f.seen++; f.limit > 0 && depth >= 0.9*reach {
 		f.full++
 	}
 	like := f.isLike()
 	// In a round at the limit, the few that were sent in another round are among its longest requests.
-	if stale := f.full == f.seen && math.Abs(sent/f.limit-1) > 1-dip; !s.Slow && !stale {
+	if stale := f.full == f.seen && max(1-sent/reach, sent/f.limit-1) > 1-dip; !s.Slow && !stale {
 		f.curve.add(s.LogTook, s.Sent, s.Ended, s.Ended.All)
 		if like {
 			f.pool.curve.add(s.LogTook, s.Sent, s.Ended, s.Ended.All*s.Servers)

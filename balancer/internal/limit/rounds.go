@@ -44,6 +44,9 @@ func (f *Finder) endRound(fit *fit, depth Depth) {
 	f.beginRound(limit)
 }
 
+// Workers returns how many requests a server works on at once, given the limit that was found for it.
+func Workers(limit int) int { return min(max(int(float64(limit)/headroom+1e-9), 1), limit) }
+
 func (f *Finder) beginRound(limit float64) {
 	f.limit, f.length, f.seen, f.full = limit, roundLength*max(limit, fewestSlots), 0, 0
 }

@@ -55,6 +55,12 @@ func (p *Pace) Mean() time.Duration {
 	return time.Duration(mean)
 }
 
+// Spread returns the standard deviation over the mean.
+func (p *Pace) Spread() float64 {
+	mean, deviation := p.load()
+	return deviation / max(mean, 1)
+}
+
 // Least returns a time that few requests beat. It is near 0 if times vary widely.
 func (p *Pace) Least() time.Duration {
 	mean, deviation := p.load()

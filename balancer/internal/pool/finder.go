@@ -21,7 +21,7 @@ func (p *Plan) TeachFinder(s *server.Server, r *route.Route, took time.Duration,
 	logTook, known := p.Routes.Holds.Add(r.Hold(), took, most > 0 && ended.All >= most-1)
 	slow := !known || p.Routes.Holds.Scale(r.Hold()) > slowRoute
 	if finder := s.LeadingFinder(); finder != nil {
-		finder.Learn(&limit.Sample{LogTook: logTook, Slow: slow, Sent: sent, Ended: ended, Servers: len(p.TierOf(s).Members)})
+		finder.Learn(&limit.Sample{LogTook: logTook, Slow: slow, Fair: p.Fair, Sent: sent, Ended: ended, Servers: len(p.TierOf(s).Members)})
 	} else if peers := s.Peers.Load(); peers != nil {
 		if !slow {
 			scaled := time.Duration(math.Exp(logTook + p.Routes.Holds.Usual()))
@@ -57,7 +57,7 @@ func (f fleetFinder) PeerAnswered(sample share.Sample) {
 		ended := f.Held()
 		ended.All++ // It has been counted out already.
 		finder.Learn(&limit.Sample{
-			LogTook: math.Log(float64(sample.Took+1)) - records.Routes.Holds.Usual(), Slow: sample.Held == 0,
+			LogTook: math.Log(float64(sample.Took+1)) - records.Routes.Holds.Usual(), Slow: sample.Held == 0, Fair: f.pool.Plan().Fair,
 			Sent: limit.Depth{All: int(sample.Held), Streams: int(sample.Streams)}, Ended: ended, Servers: len(f.pool.Plan().TierOf(f.Server).Members),
 		})
 	}

@@ -3,6 +3,7 @@ package pool
 import (
 	"time"
 
+	"github.com/dwaylb/dway/balancer/internal/flow"
 	"github.com/dwaylb/dway/balancer/internal/health"
 	"github.com/dwaylb/dway/balancer/internal/latency"
 	"github.com/dwaylb/dway/balancer/internal/limit"
@@ -28,6 +29,9 @@ type Options struct {
 	Limited                           bool // servers have limits, so requests may wait
 	QueueTimeout, SlowStart           time.Duration
 	Backups                           []string
+	Levels                            flow.Levels
+	Fair                              bool // there are levels
+	Reserved                          bool // some class has a reserve
 }
 
 // Plan is the options and the members at one moment. It never changes, so picks read it without a
@@ -56,6 +60,7 @@ type Records struct {
 	Pace     pace.Pace // how long requests hold their slots, under a limit
 	Patience [priority.MaxClasses]patience.Record
 	Routes   route.Table
+	Flows    flow.Table
 	Limits   limit.Pool
 }
 

@@ -55,8 +55,20 @@ func (m *Member) listedAs(other *Member) bool {
 func (m *Member) LimitInForce() int { return cmp.Or(m.Limit(), m.fixedLimit) }
 
 // Slots returns how many requests this proxy may have on the server.
-func (m *Member) Slots() int {
-	limit := m.LimitInForce()
+func (m *Member) Slots() int { return m.slotsUnder(m.LimitInForce()) }
+
+// FairSlots is Slots for a request under fair queueing. An automatic limit is above the server's
+// workers, and a request in such a spare slot waits inside the server, where nothing is fair. So
+// those slots are only for short requests, and only while some worker is not busy with a long one.
+func (m *Member) FairSlots(long bool) int {
+	limit, spare := m.LimitInForce(), m.Spare()
+	if long || int(m.Long.Load()) >= limit-spare {
+		limit = max(limit-spare, 1)
+	}
+	return m.slotsUnder(limit)
+}
+
+func (m *Member) slotsUnder(limit int) int {
 	if peers := m.Peers.Load(); peers != nil && limit != Unlimited {
 		return peers.Room(limit)
 	}

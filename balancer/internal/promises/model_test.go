@@ -1,7 +1,9 @@
 package promises
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -70,6 +72,8 @@ type request struct {
 	home       *server        // the first in its key's order as of its arrival, or nil
 	queued     bool
 	assigned   bool
+	fair       balancer.Fairness // as of its arrival
+	counted    bool              // The queue counts its slot, for fairness or a reserve.
 	expire     func() bool
 
 	answers   int
@@ -86,7 +90,7 @@ func (r *request) String() string {
 		value any
 	}{
 		{r.Class != 0, "class", r.Class}, {r.Key != 0, "key", r.Key}, {len(r.Tried) > 0, "tried", r.Tried},
-		{r.Site != 0, "site", r.Site}, {r.host != nil, "host", r.host}, {!r.Deadline.IsZero(), "deadline", r.Deadline.Sub(origin)},
+		{r.Flow != balancer.Flow{}, "flow", r.Flow.Label(true)}, {r.Site != 0, "site", r.Site}, {r.host != nil, "host", r.host}, {!r.Deadline.IsZero(), "deadline", r.Deadline.Sub(origin)},
 	} {
 		if part.shown {
 			text += fmt.Sprintf(" [%s %v]", part.name, part.value)
@@ -212,4 +216,51 @@ func (p *proxy) comparesAllAlike(r *request, tier int) bool {
 		return given[min(int(r.queueClass), len(given)-1)] >= candidates
 	}
 	return p.status.Classes[r.queueClass].Choices >= candidates
+}
+
+func (p *proxy) fair() bool { return p.options.Fair != balancer.Fairness{} }
+
+// mayBeLong reports whether a fair queue could have found any request long. That takes time.
+func (p *proxy) mayBeLong() bool { return p.fair() && p.elapsed > 0 }
+
+// mayKeepASlot reports whether a request may leave a server's slot to short ones, as the last that is free in its tier.
+func (p *proxy) mayKeepASlot(r *request, free *server) bool {
+	slots, held := 0, 0
+	for _, s := range p.servers {
+		if s.Tier != free.Tier {
+			continue
+		}
+		if held += s.Load.InFlight; p.mayUse(r, s) && s.free() {
+			slots += cmp.Or(s.Limit, math.MaxInt32) - s.Load.InFlight - s.PeersInFlight
+		}
+	}
+	return p.mayBeLong() && slots <= 1 && held >= 3
+}
+
+// couldHaveHad reports whether a waiter was sure to be content with the slot that another request has just got.
+func (p *proxy) couldHaveHad(waiter *request, chosen *server) bool {
+	held := 0
+	for _, s := range p.servers {
+		held += s.Load.InFlight
+	}
+	return waiter.Key == 0 && p.mayUse(waiter, chosen) && !p.peersWait() && (!p.mayBeLong() || held <= 3 && p.options.MaxInFlight != 0)
+}
+
+// heldBefore counts some of the slots that were held as the last call handed out its only one. It
+// reports false if the model cannot be sure of that.
+func (p *proxy) heldBefore(counts func(*request) bool) (slots int, sure bool) {
+	for _, r := range p.held {
+		if !r.assigned && (!r.counted || r.fair != p.options.Fair) {
+			return 0, false
+		}
+		if !r.assigned && counts(r) && !slices.Contains(p.answered, r) {
+			slots++
+		}
+	}
+	for _, s := range p.known {
+		if s.mayLinger > 0 {
+			return 0, false
+		}
+	}
+	return slots, len(p.answered) == 1
 }

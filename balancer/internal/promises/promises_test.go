@@ -27,7 +27,9 @@ var promises = []promise{
 	{words: "Our own picks never take a server beyond a fixed limit.", check: limitsHold},
 	{words: "The counts are those of the requests that are held or waiting, and so return to zero.", check: countsAreTrue},
 	{words: "No request waits or is refused while a server that it may use is free and well, apart from the documented exceptions.", check: noIdleSlots},
-	{words: "A slot goes to the most urgent waiter that may use it, and to the oldest of those.", check: waitersKeepTheirOrder},
+	{words: "Apart from reserves, a slot goes to the most urgent waiter that may use it, and to the oldest of those in its flow.", check: waitersKeepTheirOrder},
+	{words: "Within a class, a slot goes to the flow that holds the fewest.", check: flowsTakeTurns},
+	{words: "A class that is a slot short of its reserve comes before those that have none.", check: reservesHold},
 	{words: "When all servers are compared and nothing else differs, an idle one beats a busy one.", check: idleBeatsBusy},
 	{words: "A server that gets no traffic, such as an unused backup, changes no choice among the others.", twin: withBystander},
 	{words: "Every fast path agrees with the general one about which servers are acceptable.", check: firstChoiceStands, twin: withoutFastPaths},
@@ -134,7 +136,7 @@ func noIdleSlots(p *proxy, tested func()) error {
 			if errors.Is(r.err, balancer.ErrNoServer) {
 				return s.available(r)
 			}
-			return p.mayUse(r, s) && s.free() && !p.peersWait() && !p.waitsForItsKey(r, s)
+			return p.mayUse(r, s) && s.free() && !p.peersWait() && !p.waitsForItsKey(r, s) && !p.mayKeepASlot(r, s)
 		})
 		if idle != nil {
 			return fmt.Errorf("%v did not get %v", r, idle)
@@ -147,9 +149,47 @@ func waitersKeepTheirOrder(p *proxy, tested func()) error {
 	for r, chosen := range p.picks {
 		for _, ahead := range p.waiting {
 			tested()
-			before := ahead.queueClass < r.queueClass || ahead.queueClass == r.queueClass && ahead.id < r.id
-			if before && ahead.Key == 0 && p.mayUse(ahead, chosen) && !p.peersWait() {
+			before := ahead.queueClass < r.queueClass && p.options.Reserve[r.queueClass] == 0 ||
+				ahead.queueClass == r.queueClass && ahead.Flow == r.Flow && ahead.id < r.id
+			if before && p.couldHaveHad(ahead, chosen) {
 				return fmt.Errorf("%v took %v, which %v could have had", r, chosen, ahead)
+			}
+		}
+	}
+	return nil
+}
+
+func flowsTakeTurns(p *proxy, tested func()) error {
+	heldBy := func(r *request) (int, bool) {
+		return p.heldBefore(func(other *request) bool { return other.Flow == r.Flow && other.queueClass == r.queueClass })
+	}
+	for r, chosen := range p.picks {
+		for _, other := range p.waiting {
+			if !p.fair() || p.options.Fair[1] != 0 || r.fair != p.options.Fair || other.fair != r.fair || other.queueClass != r.queueClass {
+				continue
+			}
+			ours, sure := heldBy(r)
+			if theirs, _ := heldBy(other); sure && p.couldHaveHad(other, chosen) {
+				if tested(); theirs < ours {
+					return fmt.Errorf("%v took %v though its flow held %d, and that of %v held %d", r, chosen, ours, other, theirs)
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func reservesHold(p *proxy, tested func()) error {
+	for r, chosen := range p.picks {
+		for _, other := range p.waiting {
+			share := p.options.Reserve[other.queueClass]
+			all, sure := p.heldBefore(func(*request) bool { return true })
+			if !sure || share == 0 || !other.counted || !p.couldHaveHad(other, chosen) {
+				continue
+			}
+			theirs, _ := p.heldBefore(func(held *request) bool { return held.queueClass == other.queueClass })
+			if tested(); p.options.Reserve[r.queueClass] == 0 && float64(theirs+1) <= share*float64(all+1) {
+				return fmt.Errorf("%v took %v though the class of %v held %d of %d", r, chosen, other, theirs, all)
 			}
 		}
 	}

@@ -77,7 +77,10 @@ func (p *proxy) readStatus() {
 		if s.weight != nil {
 			s.Weight = *s.weight
 		}
-		if p.options.AutoLimit {
+		if p.options.Limited() && p.options.MaxInFlight == 0 {
+			if p.fair() && s.Limit > 1 {
+				s.Limit = s.Limit * 10 / 11 // The slots beyond the workers are not for every request.
+			}
 			s.lastProgress = p.elapsed // Raising the limit counts, and so do the peers' answers.
 		} else if p.node == nil {
 			s.Limit = p.fixedLimit(s.Weight)
@@ -92,6 +95,8 @@ func (p *proxy) newRequest(wish wish) *request {
 	if wish.path != "" {
 		r.Route = p.pool.RouteOf("GET", wish.path)
 	}
+	r.Flow, r.fair = p.pool.FlowOf(r.Route, wish.tenant), p.options.Fair
+	r.counted = p.fair() || p.options.Reserve != balancer.Reserves{}
 	if wish.host > 0 {
 		r.host = p.hosts[wish.host-1]
 		r.Host = r.host

@@ -155,7 +155,7 @@ func TestThePromisesHoldInRareSituations(t *testing.T) {
 
 func TestScriptsDrawEveryOptionAndEveryFieldOfARequest(t *testing.T) {
 	drawn := map[string]bool{"Now": true, "Rand": true} // The world sets these two.
-	pool, err := balancer.New(balancer.Config{}, nil)
+	pool, err := balancer.New(balancer.Config{Fair: balancer.Fairness{balancer.ByName}}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -34,9 +34,9 @@ type script struct {
 // wish is a request that a step will make.
 type wish struct {
 	balancer.Request
-	host     int // from 1, or 0 for none
-	patience time.Duration
-	path     string
+	host         int // from 1, or 0 for none
+	patience     time.Duration
+	path, tenant string
 }
 
 // author writes a script. Each script uses only some features, and those often, so that the
@@ -76,6 +76,9 @@ func newAuthor(seed uint64) *author {
 func writeScript(seed uint64) *script {
 	a := newAuthor(seed)
 	a.options, a.servers = a.drawOptions(), a.drawServers(100)
+	if a.hasFlows() && a.options.MaxInFlight > 0 {
+		a.contend()
+	}
 	// Each kind of step is more or less frequent in each script, and may be missing from it.
 	var kinds []func(*author) step
 	for _, kind := range stepKinds {
@@ -87,6 +90,9 @@ func writeScript(seed uint64) *script {
 	}
 	return a.script
 }
+
+// hasFlows draws nothing, so the seeds of rare situations stay what they are.
+func (s *script) hasFlows() bool { return s.seed%5 == 2 || s.seed%5 == 4 }
 
 func (a *author) drawOptions() (c balancer.Config) {
 	if a.percent(35) {
@@ -103,10 +109,18 @@ func (a *author) drawOptions() (c balancer.Config) {
 	if a.percent(30) {
 		c.View, c.Latency = oneOf(a, staleness.Aged, staleness.Local, staleness.Raw), oneOf(a, balancer.LatencyAuto, balancer.LatencyOn, balancer.LatencyOff)
 	}
-	if a.percent(50) {
+	if a.percent(50) || a.seed%5 == 2 {
 		c.MaxInFlight = oneOf(a, 0, 1, 1, 2, 3)
 		c.AutoLimit = c.MaxInFlight == 0
 		c.QueueLength, c.QueueTimeout = oneOf(a, 0, 0, balancer.NoQueue, 1, 3), oneOf(a, 0, time.Second)
+	}
+	if c.Limited() && a.hasFlows() {
+		name, route := balancer.ByName, balancer.ByRoute
+		c.Fair = oneOf(a, balancer.Fairness{}, balancer.Fairness{name}, balancer.Fairness{name}, balancer.Fairness{route}, balancer.Fairness{name, route}, balancer.Fairness{route, name})
+		c.AutoLimit = c.AutoLimit && c.Fair == balancer.Fairness{} // Fairness implies it.
+		if c.Classes > 1 && a.percent(70) {
+			c.Reserve[c.Classes-1] = oneOf(a, 0.1, 0.5, 0.9)
+		}
 	}
 	if a.percent(25) {
 		c.SlowStart, a.hasSlowStart = oneOf(a, time.Second, time.Minute), true
@@ -133,6 +147,9 @@ func (a *author) drawWish() (w wish) {
 	w.Class = oneOf[priority.Class](a, 0, 0, 1, 2, 7)
 	if a.seed%2 == 0 { // This draws nothing, so the seeds of rare situations stay what they are.
 		w.path = []string{"/api/1", "/export", "/api/2"}[w.Class%3]
+	}
+	if a.hasFlows() {
+		w.tenant = oneOf(a, "", "a", "a", "a", "b", "c")
 	}
 	if a.uses.keys && a.percent(70) {
 		w.Key = balancer.Key(1 + a.IntN(oneOf(a, 2, 30)))

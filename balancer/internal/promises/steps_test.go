@@ -60,6 +60,16 @@ func (a *author) burst() step {
 	return a.arrive()
 }
 
+// contend builds up a queue and keeps it for a while, which is when flows and reserves matter.
+func (a *author) contend() {
+	for range 3 * min(len(a.addresses), 8) {
+		a.steps = append(a.steps, a.arrive())
+	}
+	for range 30 {
+		a.steps = append(a.steps, a.arrive(), a.end())
+	}
+}
+
 func (a *author) assign() step {
 	address, class := a.address(), oneOf[priority.Class](a, 0, 1, 7)
 	return a.atProxy(func(p *proxy) { p.assign(address, class) })

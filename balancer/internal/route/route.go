@@ -49,6 +49,9 @@ func (r *Route) Served() {
 	}
 }
 
+// HasServed reports whether the route has ever given a good answer.
+func (r *Route) HasServed() bool { return r != nil && r.served.Load() > 0 }
+
 // Wait returns how long the route's requests wait for their answers to begin.
 func (r *Route) Wait() *Durations {
 	if r == nil {

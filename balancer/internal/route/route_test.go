@@ -210,7 +210,7 @@ func FuzzFind(f *testing.F) {
 		for range 100 {
 			r = table.Find(method, path, nil)
 		}
-		if r == nil || table.size > 2*(mostSegments+1) || len(r.String()) > (mostSegments+1)*(longestSegment+2) {
+		if r == nil || table.size > 2*(mostSegments+1) || len(r.String()) > (mostSegments+1)*(128+2) {
 			t.Errorf("the route is %v, among %d", r, table.size)
 		}
 	})

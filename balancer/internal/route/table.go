@@ -17,15 +17,15 @@ import (
 	"time"
 
 	"github.com/cespare/xxhash/v2"
+
+	"github.com/dwaylb/dway/internal/pathid"
 )
 
 const (
 	// mostRoutes counts every branch. The table then takes about 1 MB.
 	mostRoutes = 2048
-	// Segments beyond mostSegments are ignored, and one of over longestSegment bytes counts as an ID.
-	mostSegments, longestSegment = 8, 128
-	// A segment with so many digits is an ID, such as a UUID, a hash or a date. "sha256" is not.
-	idDigits = 4
+	// Segments beyond mostSegments are ignored.
+	mostSegments = 8
 
 	// Each branch tracks so many segments that have no branch yet. One of them gets its own when it
 	// has been seen recurrence times more than the rest of those that share its place.
@@ -116,7 +116,7 @@ func (t *Table) step(from *Route, segment string, now func() time.Duration) *Rou
 	if r := from.find(segment); r != nil {
 		return r
 	}
-	star, varies := from.star.Load(), isID(segment)
+	star, varies := from.star.Load(), pathid.Is(segment)
 	if star != nil && varies || !t.mu.TryLock() {
 		return star
 	}
@@ -134,16 +134,6 @@ func (t *Table) learn(from *Route, segment string, varies bool, now func() time.
 		from.star.Store(t.newRoute(from, "*"))
 	}
 	return from.star.Load()
-}
-
-func isID(segment string) bool {
-	digits := 0
-	for i := 0; i < len(segment) && i < longestSegment && digits < idDigits; i++ {
-		if segment[i]-'0' < 10 {
-			digits++
-		}
-	}
-	return digits == min(len(segment), idDigits) || len(segment) > longestSegment
 }
 
 // recurs counts a segment, and reports whether it has earned a branch. Segments that share a place

@@ -31,3 +31,13 @@ func (s *Server) Limit() int {
 	}
 	return found
 }
+
+// Spare returns how much of the automatic limit is beyond the server's workers.
+func (s *Server) Spare() int {
+	finder := s.Finder.Load()
+	if finder == nil {
+		return 0
+	}
+	found, _ := finder.Limit()
+	return found - limit.Workers(found)
+}

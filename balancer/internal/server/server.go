@@ -37,6 +37,7 @@ type Server struct {
 	Owed     pace.Owed
 	Progress atomic.Int64 // when a request last ended, or the limit was last loosened
 	Streams  atomic.Int64 // requests whose answers have begun and not ended
+	Long     atomic.Int64 // requests that take far longer than most, under fair queueing
 }
 
 // Busy reports whether the server holds any of our requests.

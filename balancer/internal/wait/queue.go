@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dwaylb/dway/balancer/internal/flow"
 	"github.com/dwaylb/dway/balancer/internal/health"
 	"github.com/dwaylb/dway/balancer/internal/patience"
 	"github.com/dwaylb/dway/balancer/internal/peers"
@@ -21,12 +22,53 @@ import (
 // errTooLate is a timeout to callers. It only comes sooner than the queue's own would have.
 var errTooLate = fmt.Errorf("%w: the answer would have come too late", priority.ErrTimeout)
 
-// Queue is safe for concurrent use. Set Pool first.
+// ErrOverShare is balancer.ErrOverShare, which describes it.
+var ErrOverShare = errors.New("its flow asks for more than its share")
+
+// overShare is a refusal for which a flow has itself to blame. It is cheap, since a flood gets many.
+type overShare struct{ refusal error }
+
+func (e overShare) Error() string   { return e.refusal.Error() + ", and " + ErrOverShare.Error() }
+func (e overShare) Unwrap() []error { return []error{e.refusal, ErrOverShare} }
+
+// Queue is safe for concurrent use. Call [Queue.Init] first.
 type Queue struct {
-	Pool           *pool.Pool
-	list           waitlist.List[*server.Server]
-	Shed, TimedOut [priority.MaxClasses]atomic.Uint64
-	demand         patience.Demand
+	Pool                      *pool.Pool
+	list                      waitlist.List[*server.Server]
+	Shed, TimedOut, OverShare [priority.MaxClasses]atomic.Uint64
+	demand                    patience.Demand
+	// waiters counts each class, and turns has when it last got a slot or began to wait.
+	waiters, turns [priority.MaxClasses]atomic.Int64
+}
+
+// Init gives the queue its pool.
+func (q *Queue) Init(p *pool.Pool) { q.Pool, q.list.Now = p, p.Records.Now }
+
+// Reserve sets each class's share of the slots.
+func (q *Queue) Reserve(shares [priority.MaxClasses]float64) { q.list.Reserve(shares) }
+
+// Place returns where the queue counts a flow's requests of a class. f may be nil.
+func (q *Queue) Place(f *flow.Flow, class priority.Class) *waitlist.Flow {
+	return f.In(uint8(class), q.list.Class(uint8(class)))
+}
+
+// Hold counts a slot that was taken without waiting (1), or one that was freed (-1).
+func (q *Queue) Hold(place *waitlist.Flow, step int) { q.list.Hold(place, step) }
+
+// Usage returns what a flow has of the pool, in all classes.
+func (q *Queue) Usage(f *flow.Flow) waitlist.Usage { return q.list.Usage(f.Places()) }
+
+// turnLength is how long a proxy that has just had a slot still counts as having waited. A slot idles
+// on its way to a peer, so with none a fleet of quick servers lost 5% of its answers in a burst.
+const turnLength = 10 * time.Millisecond
+
+// InFleet returns the time by which the fleet orders a waiter, given when it began to wait. Under fair
+// queueing the oldest waiters are those of the greediest flow, so proxies take turns instead.
+func (q *Queue) InFleet(class priority.Class, since time.Duration) time.Duration {
+	if q.Pool.Plan().Fair && q.waiters[class].Load() > 0 {
+		return time.Duration(q.turns[class].Load())
+	}
+	return since
 }
 
 // Waiter is one request's place in the queue. [Queue.Join] sets its Refuse and Done.
@@ -37,44 +79,54 @@ func (q *Queue) Waiting() int { return q.list.Waiting() }
 
 // Join queues w, whose answer is of no use after the deadline, unless that is 0. done is called
 // once with the verdict, unless w leaves first.
-func (q *Queue) Join(w *Waiter, r *route.Route, deadline time.Duration, done func(error)) {
+func (q *Queue) Join(w *Waiter, r *route.Route, f *flow.Flow, deadline time.Duration, done func(error)) {
 	if q.Waiting() > 0 {
 		q.demand.Arrive(priority.Class(w.Class))
+	}
+	if q.waiters[w.Class].Add(1) == 1 {
+		q.turns[w.Class].Store(int64(w.Since))
 	}
 	if w.Home != nil {
 		w.Home.Awaited[w.Class].Add(1)
 	}
 	w.Refuse = func(last bool) error { return q.refusal(w, r, deadline, last) }
-	w.Done = func(err error) {
-		q.depart(w, err)
-		done(err)
-	}
+	w.Done = func(err error) { done(q.depart(w, f, err)) }
 	q.list.Join(w, q.Pool.Plan().QueueLength, q.anyFree())
 	peers.Tell(q.Pool)
 }
 
-// Leave takes w out of the queue. It reports false if w has had its verdict.
-func (q *Queue) Leave(w *Waiter, reason error) bool {
-	left := q.list.Leave(w)
-	if left {
-		q.depart(w, reason)
+// Leave takes w out of the queue, and returns the error for its caller. That is nil if w has had its verdict.
+func (q *Queue) Leave(w *Waiter, f *flow.Flow, reason error) error {
+	if !q.list.Leave(w) {
+		return nil
 	}
-	return left
+	return q.depart(w, f, reason)
 }
 
-func (q *Queue) depart(w *Waiter, err error) {
-	if w.Home != nil {
+// depart counts a verdict, and adds to a refusal whether the waiter's own flow is to blame.
+func (q *Queue) depart(w *Waiter, f *flow.Flow, err error) error {
+	if q.waiters[w.Class].Add(-1); w.Home != nil {
 		w.Home.Awaited[w.Class].Add(-1)
 	}
-	peers.Tell(q.Pool)
+	defer peers.Tell(q.Pool)
 	switch {
 	case err == nil:
-		q.demand.Admit()
+		if q.demand.Admit(); f != nil {
+			q.turns[w.Class].Store(max(q.turns[w.Class].Load(), int64(q.Pool.Records.Now()-turnLength)))
+		}
+		return nil
 	case errors.Is(err, priority.ErrShed):
 		q.Shed[w.Class].Add(1)
 	case errors.Is(err, priority.ErrTimeout):
 		q.TimedOut[w.Class].Add(1)
+	default:
+		return err
 	}
+	if f.Refuse(); w.OverShare {
+		q.OverShare[w.Class].Add(1)
+		return overShare{err}
+	}
+	return err
 }
 
 // Offer gives the free slots of one server to the waiters that are likely to want them, and reports
@@ -116,7 +168,8 @@ func (q *Queue) anyFree() func() bool {
 //
 // One that has a fair chance of a timely answer gives way only if its class has more requests than
 // the pool can serve, so that some must go anyway, and if a younger one is there to take its place.
-// Otherwise an urgent class that fits would lose requests to a guess.
+// Otherwise an urgent class that fits would lose requests to a guess. Under fair queueing, its own
+// flow must also want more than its share.
 func (q *Queue) refusal(w *Waiter, r *route.Route, deadline time.Duration, last bool) error {
 	records := &q.Pool.Records
 	longest := records.Patience[w.Class].Longest()
@@ -132,10 +185,13 @@ func (q *Queue) refusal(w *Waiter, r *route.Route, deadline time.Duration, last 
 		}
 		doubtful = doubtful || now+pace.Ample() > deadline
 	}
-	if doubtful && !last && !q.demand.Fits(priority.Class(w.Class)) {
-		return errTooLate
+	if !doubtful || last || q.demand.Fits(priority.Class(w.Class)) {
+		return nil
 	}
-	return nil
+	if greedy, _ := w.Greedy(); !greedy && w.Flow != nil && w.Flow.Parent != nil {
+		return nil
+	}
+	return errTooLate
 }
 
 // Queues returns how many wait in each class, and for how long the oldest has.
@@ -145,7 +201,7 @@ func (q *Queue) Queues() (queues [priority.MaxClasses]share.Queue) {
 		now := q.Pool.Records.Now()
 		for class, count := range waiting {
 			if count > 0 {
-				queues[class] = share.Queue{Waiting: uint32(count), Longest: max(now-since[class], 0)}
+				queues[class] = share.Queue{Waiting: uint32(count), Longest: max(now-q.InFleet(priority.Class(class), since[class]), 0)}
 			}
 		}
 	}
