@@ -8,18 +8,18 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 
 	"github.com/dwaylb/dway/caddymodule/internal/proxy"
+	"github.com/dwaylb/dway/internal/option"
 	"github.com/dwaylb/dway/internal/option/invalid"
 )
 
 // validateRouting checks the options that keep a request from the least loaded upstream.
 func (p *Policy) validateRouting() error {
-	open := strings.Index(p.Affinity, "{")
 	switch {
-	case p.Affinity != "" && p.Affinity != proxy.AffinityPrompt && (open < 0 || strings.LastIndex(p.Affinity, "}") < open+2):
+	case p.Affinity != "" && p.Affinity != proxy.AffinityPrompt && !option.HasPlaceholder(p.Affinity):
 		return invalid.Option("affinity", fmt.Errorf("affinity is %q: want prompt, or a placeholder such as {header.X-Session}", p.Affinity))
 	case p.Overflow && len(p.Backups) == 0:
 		return invalid.Option("overflow", errors.New("overflow has no effect without backups: add backup"))
-	case p.Overflow && p.MaxInFlight == 0 && !p.AutoLimit:
+	case p.Overflow && !p.limited():
 		return invalid.Option("overflow", errors.New("overflow has no effect without a limit: add max_in_flight"))
 	}
 	return nil

@@ -13,6 +13,7 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/dwaylb/dway/caddymodule/internal/proxy"
 	"github.com/dwaylb/dway/caddymodule/internal/reload"
 	"github.com/dwaylb/dway/caddymodule/internal/streams"
 	"github.com/dwaylb/dway/internal/live/admit"
@@ -54,6 +55,12 @@ type Gate struct {
 
 	// Bounds the queue for a worker.
 	Queue *Queue `json:"queue,omitempty"`
+
+	// Shares the workers evenly among routes or tenants. Without workers it implies auto_workers.
+	Fair *Fair `json:"fair,omitempty"`
+
+	// The percentage of the workers that a class gets when it wants them. Default: none.
+	Reserve Reserves `json:"reserve,omitzero"`
 
 	// Priority defaults to `rfc9218`, since that is how a dway balancer passes the
 	// class on. Set it to `off` where clients reach the gate directly.
@@ -116,13 +123,21 @@ func (g *Gate) resolve() (limits admit.Limits, sorter *classify.Classifier, err 
 	if limits.QueueLength, limits.QueueTimeout, err = g.Queue.bounds(); err != nil {
 		return limits, nil, err
 	}
-	sorter, err = g.classifier(priorityRFC9218)
-	return limits, sorter, errors.Join(err, limits.Validate())
+	if limits.Fair, err = g.Fair.levels(); err != nil {
+		return limits, nil, err
+	}
+	if limits.Reserve = g.Reserve.shares(); g.Fair != nil && g.Fair.ShowNames {
+		return limits, nil, invalid.Option("fair", errors.New("fair has show_names, but a gate does not show its flows: remove it"))
+	}
+	if sorter, err = g.classifier(priorityRFC9218); err != nil {
+		return limits, nil, err
+	}
+	return limits, sorter, limits.Validate(sorter.Classes())
 }
 
 // ServeHTTP implements [caddyhttp.MiddlewareHandler]. A request that the queue
-// refuses is an error of status 503, which handle_errors can dress. A gRPC call gets
-// the status UNAVAILABLE instead.
+// refuses is an error of status 503 or 429, which handle_errors can dress. A gRPC call gets
+// the status UNAVAILABLE or RESOURCE_EXHAUSTED instead.
 func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) (err error) {
 	shared, classes := g.seat.State(), g.sorter.Classes()
 	if g.DepthPath != "" && r.URL.Path == g.DepthPath {
@@ -132,7 +147,8 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 	if g.streams != nil && streams.MayUpgrade(r) {
 		g.streams.get().Watch(r.Context())
 	}
-	refusal := shared.Serve(w, r, g.sorter.Class(r), classes, func(w http.ResponseWriter) { err = next.ServeHTTP(w, r) })
+	names := proxy.FillAll(g.Fair.placeholders(), r)
+	refusal := shared.Serve(w, r, g.sorter.Class(r), classes, func(w http.ResponseWriter) { err = next.ServeHTTP(w, r) }, names...)
 	switch {
 	case refusal == nil:
 		return err
@@ -142,7 +158,7 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.
 		refuse.Write(w, r, refusal)
 		return nil
 	default:
-		return caddyhttp.Error(http.StatusServiceUnavailable, refusal)
+		return caddyhttp.Error(refuse.Status(refusal), refusal)
 	}
 }
 

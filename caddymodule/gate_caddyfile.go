@@ -27,6 +27,8 @@ func init() {
 //		name          <gate>
 //		workers       <n> | auto
 //		queue         <length> [<timeout>]
+//		fair          [route | <placeholder>]...
+//		reserve       <class> <percent>
 //		priority      rfc9218 | off | <placeholder>
 //		classes       <n>
 //		default_class <c>
@@ -38,6 +40,8 @@ func (g *Gate) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
 		"name":          block.Word(&g.Name, "the gate's name"),
 		"workers":       g.readWorkers,
 		"queue":         g.readQueue,
+		"fair":          readFair(&g.Fair),
+		"reserve":       g.readReserve,
 		"priority":      g.readPriority(),
 		"classes":       block.Int(&g.Classes, 1, priority.MaxClasses),
 		"default_class": g.readDefaultClass,
@@ -49,7 +53,7 @@ func (g *Gate) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
 	return options.Read(d, func() error {
 		_, _, err := g.resolve()
 		return err
-	})
+	}, "reserve")
 }
 
 func (g *Gate) readWorkers(d *caddyfile.Dispenser) error {
@@ -63,5 +67,12 @@ func (g *Gate) readQueue(d *caddyfile.Dispenser) error {
 	var config balancer.Config
 	err := option.All.Named("queue_length").Read(&config, d.RemainingArgs())
 	g.Queue = queueOf(config)
+	return err
+}
+
+func (g *Gate) readReserve(d *caddyfile.Dispenser) error {
+	config := balancer.Config{Reserve: g.Reserve.shares()}
+	err := option.All.Named("reserve").Read(&config, d.RemainingArgs())
+	g.Reserve = reservesOf(config.Reserve)
 	return err
 }

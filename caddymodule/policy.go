@@ -75,6 +75,13 @@ type Policy struct {
 	// Bounds the queue behind max_in_flight.
 	Queue *Queue `json:"queue,omitempty"`
 
+	// Shares the slots evenly among routes or tenants. Without max_in_flight it implies auto_limit.
+	Fair *Fair `json:"fair,omitempty"`
+
+	// The percentage of the slots that a class gets when it wants them, even while more
+	// urgent requests wait. Default: none.
+	Reserve Reserves `json:"reserve,omitzero"`
+
 	// How long an upstream that joins or recovers takes to reach its full share.
 	// Default: no time.
 	SlowStart caddy.Duration `json:"slow_start,omitempty"`

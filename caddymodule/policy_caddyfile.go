@@ -28,6 +28,10 @@ import (
 //		}
 //		max_in_flight <n>
 //		queue         <length> [<timeout>]
+//		fair          [route | <placeholder>]... {
+//			show_names
+//		}
+//		reserve       <class> <percent>
 //		slow_start    <duration>
 //		latency       on | off
 //		affinity      <placeholder> | prompt
@@ -49,7 +53,7 @@ func (p *Policy) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
 		p.setBalancerConfig(config)
 		_, err := p.resolve()
 		return err
-	})
+	}, "reserve")
 }
 
 // options returns readers that put the balancer's options in config, and the others in p.
@@ -72,5 +76,6 @@ func (p *Policy) options(config *balancer.Config) block.Options {
 			options[o.Directive] = func(d *caddyfile.Dispenser) error { return o.Read(config, d.RemainingArgs()) }
 		}
 	}
+	options["fair"] = readFair(&p.Fair)
 	return options
 }

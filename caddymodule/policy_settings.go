@@ -26,11 +26,15 @@ func (p *Policy) balancerConfig() (c balancer.Config, err error) {
 	c.Latency = p.Latency
 	c.MaxInFlight, c.AutoLimit = p.MaxInFlight, p.AutoLimit
 	c.SlowStart = time.Duration(p.SlowStart)
+	c.Reserve = p.Reserve.shares()
+	if c.Fair, err = p.Fair.levels(); err != nil {
+		return c, err
+	}
 	c.QueueLength, c.QueueTimeout, err = p.Queue.bounds()
 	return c, err
 }
 
-// setBalancerConfig is the inverse of balancerConfig.
+// setBalancerConfig is the inverse of balancerConfig, apart from Fair, whose placeholders c does not have.
 func (p *Policy) setBalancerConfig(c balancer.Config) {
 	p.Choices = c.Choices
 	p.Fuzz = c.Fuzz
@@ -40,8 +44,10 @@ func (p *Policy) setBalancerConfig(c balancer.Config) {
 	p.Latency = c.Latency
 	p.MaxInFlight, p.AutoLimit = c.MaxInFlight, c.AutoLimit
 	p.SlowStart = caddy.Duration(c.SlowStart)
-	p.Queue = queueOf(c)
+	p.Queue, p.Reserve = queueOf(c), reservesOf(c.Reserve)
 }
+
+func (p *Policy) limited() bool { return p.MaxInFlight != 0 || p.AutoLimit || p.Fair != nil }
 
 // resolve checks all that the options alone determine. Each error is marked with the
 // option at fault, so that the Caddyfile reader can give its line.
@@ -53,13 +59,14 @@ func (p *Policy) resolve() (s proxy.Settings, err error) {
 	if len(p.Choices) > 1 && s.Classifier.PassedOn() == 0 {
 		return s, invalid.Option("choices", errors.New("choices for each class "+needsClasses))
 	}
-	if p.Queue != nil && p.MaxInFlight == 0 && !p.AutoLimit {
+	if p.Queue != nil && !p.limited() {
 		return s, invalid.Option("queue", errors.New("queue has no effect without a limit: add max_in_flight"))
 	}
 	if s.Balancer, err = p.balancerConfig(); err != nil {
 		return s, err
 	}
 	s.Balancer.Classes = s.Classifier.Classes()
+	s.FlowNames, s.ShowNames = p.Fair.placeholders(), p.Fair != nil && p.Fair.ShowNames
 	s.Affinity, s.Backups, s.Balancer.Overflow = p.Affinity, p.Backups, p.Overflow
 	if err := errors.Join(
 		s.Balancer.Validate(),

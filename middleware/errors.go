@@ -12,8 +12,8 @@ import (
 
 // ErrorHandler is for [net/http/httputil.ReverseProxy.ErrorHandler]. It answers 503
 // with Retry-After (or gRPC's UNAVAILABLE) if a [Transport] had no server or no slot for
-// the request, 504 after another timeout, and otherwise 502. The last two
-// go to the default [slog] logger.
+// the request, 429 (or RESOURCE_EXHAUSTED) if its own flow was to blame for that, 504 after
+// another timeout, and otherwise 502. The last two go to the default [slog] logger.
 func ErrorHandler(w http.ResponseWriter, r *http.Request, err error) {
 	if cause := refuse.Cause(err); cause != nil {
 		refuse.Write(w, r, cause)

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/admit"
 	"github.com/dwaylb/dway/internal/live/classify"
 	"github.com/dwaylb/dway/internal/live/refuse"
@@ -27,6 +28,12 @@ type HandlerConfig struct {
 	// QueueTimeout is the longest that a request may wait: 0 for 30 s.
 	QueueTimeout time.Duration
 
+	// Fair shares the workers evenly among routes, or among the names from [WithFlow]. Without
+	// Workers it implies AutoWorkers.
+	Fair balancer.Fairness
+	// Reserve gives less urgent classes a share of the workers when they want them.
+	Reserve balancer.Reserves
+
 	// IgnorePriority disregards the Priority header, in which a dway balancer passes
 	// the class on. Set it where clients reach the server directly: they can write any.
 	IgnorePriority bool
@@ -39,7 +46,8 @@ type HandlerConfig struct {
 // Handler stands before a server's own handler. It counts the requests that are
 // waiting or in service, and reports them in each response's Endpoint-Load-Metrics
 // header, in place of any report that the inner handler gives. A request that its
-// queue refuses gets a 503 with Retry-After, or if it is a gRPC call, UNAVAILABLE.
+// queue refuses gets a 503 with Retry-After, or if it is a gRPC call, UNAVAILABLE. One whose
+// own named flow asks for too much gets a 429, or RESOURCE_EXHAUSTED.
 //
 // A request counts, and keeps its worker, until the inner handler returns or panics.
 type Handler struct {
@@ -54,9 +62,15 @@ func NewHandler(next http.Handler, config HandlerConfig) (*Handler, error) {
 	if next == nil {
 		return nil, errors.New("dway: the handler to wrap is nil")
 	}
-	limits := admit.Limits{Workers: config.Workers, Auto: config.AutoWorkers, QueueLength: config.QueueLength, QueueTimeout: config.QueueTimeout}
+	limits := admit.Limits{
+		Workers: config.Workers, Auto: config.AutoWorkers, QueueLength: config.QueueLength, QueueTimeout: config.QueueTimeout,
+		Fair: config.Fair, Reserve: config.Reserve,
+	}
 	classifier, err := newClassifier(config.Classes, !config.IgnorePriority, config.DefaultClass)
-	if err := errors.Join(err, limits.Validate()); err != nil {
+	if err == nil {
+		err = limits.Validate(classifier.Classes())
+	}
+	if err != nil {
 		return nil, fmt.Errorf("dway: %w", err)
 	}
 	return &Handler{next: next, gate: admit.New(limits), classifier: classifier}, nil
@@ -64,7 +78,7 @@ func NewHandler(next http.Handler, config HandlerConfig) (*Handler, error) {
 
 // ServeHTTP implements [http.Handler].
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	err := h.gate.Serve(w, r, h.classifier.Class(r), h.classifier.Classes(), func(w http.ResponseWriter) { h.next.ServeHTTP(w, r) })
+	err := h.gate.Serve(w, r, h.classifier.Class(r), h.classifier.Classes(), func(w http.ResponseWriter) { h.next.ServeHTTP(w, r) }, flowNames(r)...)
 	if err != nil {
 		refuse.Write(w, r, err)
 	}

@@ -49,7 +49,7 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	request.Key = key
 	var failure error // of the latest try
 	for range maxTries {
-		attempt, err := t.pool.Acquire(req, &body.body, request)
+		attempt, err := t.pool.Acquire(req, &body.body, request, flowNames(req)...)
 		if err != nil {
 			return nil, t.refusal(req, err, failure)
 		}

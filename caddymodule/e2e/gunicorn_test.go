@@ -57,48 +57,50 @@ func startGunicorns(t *testing.T) string {
 	return strings.Join(addresses, " ")
 }
 
-func TestAnAutomaticLimitDoesNoHarmToGunicornsWithExports(t *testing.T) {
-	free, auto := newProxy(t), caddyharness.FreeAddress(t)
-	sites := []*proxy{free, free.at(auto)}
-	free.load(sites[0].site(dway(startGunicorns(t), "name free")) + sites[1].site(dway(startGunicorns(t), "name auto;max_in_flight auto")))
+// Each site has gunicorns of its own, and all get the same requests: 60 calls and 5 exports a second.
+func TestGunicornsWithExportsAreSafeUnderAutoAndQuickUnderFair(t *testing.T) {
+	options := []string{"name free", "name auto;max_in_flight auto", "name fair;max_in_flight 4;fair", "name alone;fair"}
+	first, sites, config := newProxy(t), make([]*proxy, len(options)), ""
+	for i := range sites {
+		sites[i] = first.at(caddyharness.FreeAddress(t))
+		config += sites[i].site(dway(startGunicorns(t), options[i]))
+	}
+	first.load(config)
 	var mu sync.Mutex
 	var clients sync.WaitGroup
-	var waited [2]time.Duration
-	var quick int
-	random, due := rand.New(rand.NewPCG(1, 2)), time.Now()
-	for end := due.Add(*gunicornTime); due.Before(end); due = due.Add(time.Duration(random.ExpFloat64() / 65 * 1e9)) {
+	results := make([]testbed.Results, len(sites))
+	random, start := rand.New(rand.NewPCG(1, 2)), time.Now()
+	for due := time.Duration(0); due < *gunicornTime; due += time.Duration(random.ExpFloat64() / 65 * 1e9) {
 		path := "/export"
 		if random.IntN(65) >= 5 {
-			path, quick = "/api/items/17", quick+1
+			path = "/api/items/17"
 		}
-		testbed.SleepUntil(t.Context(), due)
+		testbed.SleepUntil(t.Context(), start.Add(due))
 		for i, p := range sites {
 			clients.Go(func() {
-				start := time.Now()
-				if got := p.get(path); got.status != http.StatusOK {
-					t.Errorf("%s: status %d", path, got.status)
-				}
+				sent := time.Now()
+				status := p.get(path).status
 				mu.Lock()
 				defer mu.Unlock()
-				if path != "/export" {
-					waited[i] += time.Since(start)
-				}
+				results[i] = append(results[i], testbed.Result{Arrival: testbed.Arrival{Due: due, Path: path}, Status: status, Latency: time.Since(sent)})
 			})
 		}
 	}
 	clients.Wait()
-	without, with := waited[0]/time.Duration(quick), waited[1]/time.Duration(quick)
-	var limits []int
-	for _, pool := range free.pools() {
-		for _, upstream := range pool.Upstreams {
-			if upstream.MaxInFlight != nil {
-				limits = append(limits, *upstream.MaxInFlight)
-			}
+	api := make([]testbed.Spread, len(sites))
+	for i, all := range results {
+		api[i] = all.Where(func(r testbed.Result) bool { return r.Path != "/export" }).Summary().Latency
+		exports := all.Where(func(r testbed.Result) bool { return r.Path == "/export" }).Summary().Latency
+		t.Logf("%s: the API's mean is %v and its p99 %v, and the exports' mean is %v", options[i], api[i].Mean, api[i].P99, exports.Mean)
+		if failed := all.Summary().Failed; failed > 0 {
+			t.Errorf("%s: %d requests failed", options[i], failed)
 		}
 	}
-	t.Logf("the API's mean is %v without a limit, and %v with auto, whose limits are %v", without, with, limits)
-	// A few requests that wait behind exports make up most of either mean, so chance moves it far.
-	if with > 2*without+50*time.Millisecond {
-		t.Error("auto has done harm")
+	// A few requests that wait behind exports make up most of a mean, so chance moves it far.
+	if max(api[1].Mean, api[3].Mean) > 2*api[0].Mean+50*time.Millisecond {
+		t.Error("an automatic limit has done harm")
+	}
+	if api[2].P99 >= api[0].P99 {
+		t.Error("fair has not helped")
 	}
 }

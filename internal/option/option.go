@@ -20,8 +20,8 @@ type Option[Config any] struct {
 	Directive string
 	// Help describes the option's flag. A word in backquotes stands for the value.
 	Help string
-	// Needs names another option, without which this one has no effect.
-	Needs string
+	// Needs names another option, without which this one has no effect. OrNeeds may name one that does as well.
+	Needs, OrNeeds string
 	Value[Config]
 }
 
@@ -45,7 +45,7 @@ func (o Option[Config]) Read(c *Config, args []string) error {
 	return readOne(o.Want, o.Parse)(c, args)
 }
 
-// Line returns the option's line in a Caddyfile, or "" if c needs none.
+// Line returns the option's line in a Caddyfile, or "" if c needs none. An option that may be repeated has several.
 func (o Option[Config]) Line(c Config) string {
 	switch {
 	case o.Directive == "":
@@ -98,7 +98,7 @@ func (t Table[Config]) Named(name string) Option[Config] {
 
 // Applies reports whether an option has any effect in c.
 func (t Table[Config]) Applies(o Option[Config], c Config) bool {
-	return o.Needs == "" || t.Named(o.Needs).IsSet(c)
+	return o.Needs == "" || t.Named(o.Needs).IsSet(c) || o.OrNeeds != "" && t.Named(o.OrNeeds).IsSet(c)
 }
 
 // Equal reports whether every option has the same value in a and b.
@@ -119,7 +119,7 @@ func Within[Outer, Inner any](t Table[Inner], part func(*Outer) *Inner) (lifted 
 		if o.WriteArgs != nil {
 			value.WriteArgs = func(c Outer) (string, bool) { return o.WriteArgs(*part(&c)) }
 		}
-		lifted = append(lifted, Option[Outer]{Name: o.Name, Directive: o.Directive, Help: o.Help, Needs: o.Needs, Value: value})
+		lifted = append(lifted, Option[Outer]{Name: o.Name, Directive: o.Directive, Help: o.Help, Needs: o.Needs, OrNeeds: o.OrNeeds, Value: value})
 	}
 	return lifted
 }

@@ -39,13 +39,13 @@ var All = Table[balancer.Config]{
 		Value: maxInFlight(),
 	},
 	{
-		Name: "queue_length", Directive: "queue", Needs: "max_in_flight",
+		Name: "queue_length", Directive: "queue", Needs: "max_in_flight", OrNeeds: "fair",
 		Help:  "the `NUMBER` of requests that may wait at a proxy",
 		Value: queueLength(),
 	},
 	{
 		// In a Caddyfile this is the second argument of queue.
-		Name: "queue_timeout", Needs: "max_in_flight",
+		Name: "queue_timeout", Needs: "max_in_flight", OrNeeds: "fair",
 		Help:  "the longest `TIME` that a request may wait at a proxy",
 		Value: queueTimeout(),
 	},
@@ -64,5 +64,15 @@ var All = Table[balancer.Config]{
 		Help: "`WHETHER` to learn from how long servers take to answer: on, off, or auto, which is on unless choices is 1 or 2",
 		Value: Word(func(c *balancer.Config) *balancer.Latency { return &c.Latency }, "on or off",
 			balancer.LatencyAuto, balancer.LatencyOn, balancer.LatencyOff),
+	},
+	{
+		Name: "fair", Directive: "fair",
+		Help:  "the `FLOWS` among which slots are shared evenly: route, tenant, tenant/route, route/tenant or off",
+		Value: fair(),
+	},
+	{
+		Name: "reserve", Directive: "reserve", Needs: "max_in_flight", OrNeeds: "fair",
+		Help:  "the `SHARES` of the slots that classes get when they want them, as in 2:20% or 1:10%/2:20%",
+		Value: reserve(),
 	},
 }

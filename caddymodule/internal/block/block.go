@@ -41,7 +41,8 @@ func (o Options) Shorthand(d *caddyfile.Dispenser, directive, name, hint string)
 
 // Read reads the block, and then calls validate for what only the options together can
 // get wrong. An error of validate gets the line of the option that [invalid.Name] finds.
-func (o Options) Read(d *caddyfile.Dispenser, validate func() error) error {
+// Only the repeatable options may be given twice.
+func (o Options) Read(d *caddyfile.Dispenser, validate func() error, repeatable ...string) error {
 	directive := d.Token()
 	seen := map[string]caddyfile.Token{}
 	for nesting := d.Nesting(); d.NextBlock(nesting); {
@@ -50,7 +51,7 @@ func (o Options) Read(d *caddyfile.Dispenser, validate func() error) error {
 		if !known {
 			return d.Errf("unknown option %q: want one of %s", name, strings.Join(slices.Sorted(maps.Keys(o)), ", "))
 		}
-		if first, repeated := seen[name]; repeated {
+		if first, repeated := seen[name]; repeated && !slices.Contains(repeatable, name) {
 			return d.Errf("%s is already set on line %d", name, first.Line)
 		}
 		seen[name] = d.Token()

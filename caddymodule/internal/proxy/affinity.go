@@ -3,8 +3,6 @@ package proxy
 import (
 	"io"
 
-	"github.com/caddyserver/caddy/v2"
-
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/prompt"
 )
@@ -19,7 +17,7 @@ func (s *selection) prepareKey() {
 	case s.keyed:
 		s.rewindBody()
 	case source != AffinityPrompt:
-		s.key = keyIn(source, s)
+		s.key = balancer.KeyOf(fill(source, s.request))
 	case prompt.Possible(s.request):
 		s.readPrompt()
 	}
@@ -57,17 +55,3 @@ type promptBody struct {
 }
 
 func (b promptBody) InMemory() bool { return b.reader.InMemory() }
-
-// keyIn fills in placeholders. If all of them are empty there is no key, whatever text is
-// around them.
-func keyIn(source string, s *selection) balancer.Key {
-	filled := false
-	text, _ := replacer(s.request).ReplaceFunc(source, func(_ string, value any) (any, error) {
-		filled = filled || caddy.ToString(value) != ""
-		return value, nil
-	})
-	if !filled {
-		return 0
-	}
-	return balancer.KeyOf(text)
-}

@@ -2,8 +2,11 @@ package proxy
 
 import (
 	"math"
+	"net/http"
 	"strings"
 	"time"
+
+	"github.com/caddyserver/caddy/v2"
 
 	"github.com/dwaylb/dway/internal/observe/poolview"
 )
@@ -21,6 +24,8 @@ func (s *selection) placeholder(key string) (any, bool) {
 		return decision.Pool, true
 	case "class":
 		return int(decision.Class), true
+	case "flow":
+		return decision.Flow.Label(decision.ShowNames), true
 	case "upstream":
 		return decision.Upstream, true
 	case "estimate":
@@ -43,4 +48,25 @@ func onlyIf[T float64 | time.Duration](exists bool, value T) any {
 		return nil
 	}
 	return value
+}
+
+// fill fills in placeholders. If all of them are empty so is the result, whatever text is around them.
+func fill(source string, r *http.Request) string {
+	filled := false
+	text, _ := replacer(r).ReplaceFunc(source, func(_ string, value any) (any, error) {
+		filled = filled || caddy.ToString(value) != ""
+		return value, nil
+	})
+	if !filled {
+		return ""
+	}
+	return text
+}
+
+// FillAll returns the names of a request's flow.
+func FillAll(sources []string, r *http.Request) (names []string) {
+	for _, source := range sources {
+		names = append(names, fill(source, r))
+	}
+	return names
 }

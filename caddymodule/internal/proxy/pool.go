@@ -39,7 +39,7 @@ func (p *Pool) adopt(handlers []*Handler) (undo func()) {
 	h, before := handlers[0], p.Balancer.Status().Servers
 	p.Configure(exchange.Settings{
 		Name: h.route.name, Classes: h.Classifier.PassedOn(), Reports: h.Reports, Poll: h.Poll, Store: h.Store, Instruments: h.instruments,
-		WatchLate: h.transport != nil && !h.Balancer.Limited(), Logger: h.Logger,
+		WatchLate: h.transport != nil && !h.Balancer.Limited(), Logger: h.Logger, ShowNames: h.ShowNames,
 	})
 	var gone []int
 	p.sites, gone = p.sites.number(handlers)

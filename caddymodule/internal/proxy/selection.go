@@ -145,7 +145,7 @@ func (s *selection) bound() bool {
 }
 
 func (s *selection) acquire() (_ *reverseproxy.Upstream, err error) {
-	s.attempt, err = s.pool.Acquire(s.request, &s.request.Body, s.balancerRequest())
+	s.attempt, err = s.pool.Acquire(s.request, &s.request.Body, s.balancerRequest(), FillAll(s.handler.FlowNames, s.request)...)
 	if wait := s.attempt.Decision.Wait; wait > 0 {
 		s.waited += wait
 		dropTrailers(s.request)

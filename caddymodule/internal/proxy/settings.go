@@ -19,6 +19,8 @@ type Settings struct {
 	Name       string   // may be empty
 	Weights    []int    // of the static upstreams; may be empty
 	Affinity   string   // [AffinityPrompt], a text with placeholders, or empty
+	FlowNames  []string // a text with placeholders for each level of flows that goes by name
+	ShowNames  bool
 	Backups    []string // as the config spells them
 	Balancer   balancer.Config
 	Classifier *classify.Classifier

@@ -23,29 +23,33 @@ type Limits struct {
 	Workers int
 	// Auto finds the number of workers from the server's latency.
 	Auto bool
-	// QueueLength and QueueTimeout are as in [balancer.Config].
+	// The rest are as in [balancer.Config].
+	Fair         balancer.Fairness
+	Reserve      balancer.Reserves
 	QueueLength  int
 	QueueTimeout time.Duration
 }
 
-// Validate returns what is wrong with the limits, if anything.
-func (l Limits) Validate() error {
+// Validate returns what is wrong with the limits for so many classes, if anything.
+func (l Limits) Validate(classes int) error {
 	if l.Workers < 0 {
 		return invalid.Option("workers", fmt.Errorf("workers is %d: want 1 or more, or 0 for no limit", l.Workers))
 	}
 	if l.Workers > 0 && l.Auto {
 		return invalid.Option("workers", fmt.Errorf("workers is both %d and automatic: want one or the other", l.Workers))
 	}
-	if l.Workers == 0 && !l.Auto && l != (Limits{}) {
+	config := l.config()
+	if config.Classes = classes; !config.Limited() && (l.QueueLength != 0 || l.QueueTimeout != 0) {
 		return invalid.Option("queue", errors.New("queue has no effect without a limit: give a number of workers"))
 	}
-	return l.config().Validate()
+	return config.Validate()
 }
 
 // config is that of a balancer with nothing to choose, which leaves its limit and its queue.
 func (l Limits) config() balancer.Config {
 	return balancer.Config{
 		MaxInFlight: l.Workers, AutoLimit: l.Auto, QueueLength: l.QueueLength, QueueTimeout: l.QueueTimeout,
+		Fair: l.Fair, Reserve: l.Reserve,
 		Classes: priority.MaxClasses, Strategy: priority.Total, View: staleness.Local, Latency: balancer.LatencyOff,
 	}
 }
@@ -75,12 +79,13 @@ func (g *Gate) SetLimits(limits Limits) {
 }
 
 // Serve waits for a worker, and calls next with a writer that adds the report.
-// class is the request's, out of classes; one beyond the last counts as the last.
+// class is the request's, out of classes; one beyond the last counts as the last. names are those
+// of its flow.
 //
 // If it gets no worker it returns [priority.ErrShed], [priority.ErrTimeout] or the
 // context's error. It has then set the report and Retry-After, and the caller
 // writes the status.
-func (g *Gate) Serve(w http.ResponseWriter, r *http.Request, class priority.Class, classes int, next func(http.ResponseWriter)) error {
+func (g *Gate) Serve(w http.ResponseWriter, r *http.Request, class priority.Class, classes int, next func(http.ResponseWriter), names ...string) error {
 	if g.holds(w) { // a second worker for the same request might never come
 		next(w)
 		return nil
@@ -91,8 +96,10 @@ func (g *Gate) Serve(w http.ResponseWriter, r *http.Request, class priority.Clas
 	defer g.depth[class].Add(-1)
 	// If next writes nothing, fails or panics, whoever writes the header finds the report in it.
 	defer reporter.stamp()
+	request := balancer.Request{Class: class}
+	queued.Describe(g.workers, r, &request, names)
 	var err error
-	if reporter.lease, _, err = queued.Acquire(g.workers, r, &r.Body, balancer.Request{Class: class}); err != nil {
+	if reporter.lease, _, err = queued.Acquire(g.workers, r, &r.Body, request); err != nil {
 		w.Header().Set("Retry-After", refuse.RetryAfter)
 		return err
 	}
@@ -133,7 +140,7 @@ func (g *Gate) ServeDepth(w http.ResponseWriter, classes int) {
 		waiting += class.Waiting
 	}
 	fmt.Fprintf(w, "# HELP dway_gate_waiting Requests waiting for a worker.\n# TYPE dway_gate_waiting gauge\ndway_gate_waiting %d\n", waiting)
-	if g.workers.Config().AutoLimit {
+	if config := g.workers.Config(); config.Limited() && config.MaxInFlight == 0 {
 		fmt.Fprint(w, "# HELP dway_gate_workers The most requests in service at once, as found so far.\n# TYPE dway_gate_workers gauge\n")
 		if limit := status.Servers[0].Limit; limit > 0 {
 			fmt.Fprintf(w, "dway_gate_workers %d\n", limit)

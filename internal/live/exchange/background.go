@@ -24,7 +24,7 @@ func (p *Pool) Start() {
 	if settings.Store != nil {
 		p.background.running.Go(safe.Func("sharing counts", func() { settings.Store.Share(ctx, settings.Name, p.Balancer) }))
 	}
-	if p.Balancer.Config().AutoLimit {
+	if config := p.Balancer.Config(); config.Limited() && config.MaxInFlight == 0 {
 		p.background.running.Go(safe.Func("logging limits", func() { logLimits(ctx, settings, p.Balancer) }))
 	}
 	if settings.Poll != nil {

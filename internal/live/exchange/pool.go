@@ -38,17 +38,19 @@ func (p *Pool) Configure(settings Settings) { p.settings.Store(&settings) }
 
 // Source returns the pool as its metrics read it.
 func (p *Pool) Source() telemetry.Source {
-	return telemetry.Source{Name: p.settings.Load().Name, Balancer: p.Balancer, Counters: &p.Counters, Prompts: &p.Prompts}
+	settings := p.settings.Load()
+	return telemetry.Source{Name: settings.Name, ShowNames: settings.ShowNames, Balancer: p.Balancer, Counters: &p.Counters, Prompts: &p.Prompts}
 }
 
 // Acquire leases a server for a request as [queued.Acquire] does. If nothing else ends the lease,
 // the request's context does. On an error the attempt has only its Decision, without an upstream.
-func (p *Pool) Acquire(r *http.Request, body *io.ReadCloser, request balancer.Request) (*Attempt, error) {
+func (p *Pool) Acquire(r *http.Request, body *io.ReadCloser, request balancer.Request, names ...string) (*Attempt, error) {
+	queued.Describe(p.Balancer, r, &request, names)
 	lease, wait, err := queued.Acquire(p.Balancer, r, body, request)
 	if settings := p.settings.Load(); wait > 0 {
 		settings.Instruments.RecordWait(r.Context(), settings.Name, settings.nearest(request.Class), wait)
 	}
-	return p.begin(r.Context(), lease, request.Class, wait), err
+	return p.begin(r.Context(), lease, request.Class, request.Flow, wait), err
 }
 
 // Assign is Acquire for a request that must go to a given server.
@@ -57,12 +59,13 @@ func (p *Pool) Assign(ctx context.Context, address string, class priority.Class)
 	if err != nil {
 		return nil, err
 	}
-	return p.begin(ctx, lease, class, 0), nil
+	return p.begin(ctx, lease, class, balancer.Flow{}, 0), nil
 }
 
-func (p *Pool) begin(ctx context.Context, lease balancer.Lease, class priority.Class, wait time.Duration) *Attempt {
+func (p *Pool) begin(ctx context.Context, lease balancer.Lease, class priority.Class, flow balancer.Flow, wait time.Duration) *Attempt {
 	a := &Attempt{pool: p, settings: p.settings.Load(), ctx: ctx, lease: lease}
 	a.Decision = telemetry.Decision{Pool: a.settings.Name, Upstream: lease.Address(), Class: a.settings.nearest(class), Wait: wait}
+	a.Decision.Flow, a.Decision.ShowNames = flow, a.settings.ShowNames
 	a.Decision.Estimate, a.Decision.ReportAge = lease.Estimate()
 	telemetry.Annotate(ctx, &a.Decision)
 	switch {

@@ -25,6 +25,8 @@ type Settings struct {
 	// Classes is their number, or 0 if priorities are off and no class is passed on.
 	Classes int
 	Reports *orca.Reader
+	// ShowNames shows flows by the names that clients gave, and not by hashes of them.
+	ShowNames bool
 	// Poll, if not nil, is what [Pool.Start] polls.
 	Poll *poll.Config
 	// Store, if not nil, is where [Pool.Start] shares the pool's counts.

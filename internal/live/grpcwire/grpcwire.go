@@ -11,10 +11,11 @@ import (
 )
 
 const (
-	contentType   = "application/grpc"
-	statusField   = "Grpc-Status"
-	pushbackField = "Grpc-Retry-Pushback-Ms"
-	unavailable   = 14
+	contentType       = "application/grpc"
+	statusField       = "Grpc-Status"
+	pushbackField     = "Grpc-Retry-Pushback-Ms"
+	resourceExhausted = 8
+	unavailable       = 14
 )
 
 // Protocol is what a message's content type says it is.
@@ -43,23 +44,23 @@ func ProtocolOf(header http.Header) Protocol {
 
 // httpStatuses are the equivalents of gRPC's codes that google/rpc/code.proto gives.
 var httpStatuses = [...]int{
-	0:           http.StatusOK,
-	1:           499,                            // CANCELLED
-	2:           http.StatusInternalServerError, // UNKNOWN
-	3:           http.StatusBadRequest,          // INVALID_ARGUMENT
-	4:           http.StatusGatewayTimeout,      // DEADLINE_EXCEEDED
-	5:           http.StatusNotFound,            // NOT_FOUND
-	6:           http.StatusConflict,            // ALREADY_EXISTS
-	7:           http.StatusForbidden,           // PERMISSION_DENIED
-	8:           http.StatusTooManyRequests,     // RESOURCE_EXHAUSTED
-	9:           http.StatusBadRequest,          // FAILED_PRECONDITION
-	10:          http.StatusConflict,            // ABORTED
-	11:          http.StatusBadRequest,          // OUT_OF_RANGE
-	12:          http.StatusNotImplemented,      // UNIMPLEMENTED
-	13:          http.StatusInternalServerError, // INTERNAL
-	unavailable: http.StatusServiceUnavailable,
-	15:          http.StatusInternalServerError, // DATA_LOSS
-	16:          http.StatusUnauthorized,        // UNAUTHENTICATED
+	0:                 http.StatusOK,
+	1:                 499,                            // CANCELLED
+	2:                 http.StatusInternalServerError, // UNKNOWN
+	3:                 http.StatusBadRequest,          // INVALID_ARGUMENT
+	4:                 http.StatusGatewayTimeout,      // DEADLINE_EXCEEDED
+	5:                 http.StatusNotFound,            // NOT_FOUND
+	6:                 http.StatusConflict,            // ALREADY_EXISTS
+	7:                 http.StatusForbidden,           // PERMISSION_DENIED
+	resourceExhausted: http.StatusTooManyRequests,
+	9:                 http.StatusBadRequest,          // FAILED_PRECONDITION
+	10:                http.StatusConflict,            // ABORTED
+	11:                http.StatusBadRequest,          // OUT_OF_RANGE
+	12:                http.StatusNotImplemented,      // UNIMPLEMENTED
+	13:                http.StatusInternalServerError, // INTERNAL
+	unavailable:       http.StatusServiceUnavailable,
+	15:                http.StatusInternalServerError, // DATA_LOSS
+	16:                http.StatusUnauthorized,        // UNAUTHENTICATED
 }
 
 // Status returns the HTTP status that is equivalent to the gRPC status in a header or
@@ -115,12 +116,16 @@ func duration(digits string, unit time.Duration) (time.Duration, bool) {
 	return time.Duration(min(count, uint64(math.MaxInt64/unit))) * unit, true
 }
 
-// SetUnavailable makes a response's header the whole answer to a call: the status
-// UNAVAILABLE, which clients may retry after the pause. The response must have the
-// HTTP status 200 and no body. The message must be printable ASCII.
-func SetUnavailable(response, request http.Header, message string, pause time.Duration) {
+// SetRefusal makes a response's header the whole answer to a call, which clients may retry after the
+// pause. Its status is UNAVAILABLE, or RESOURCE_EXHAUSTED if the client is over its share. The
+// response must have the HTTP status 200 and no body. The message must be printable ASCII.
+func SetRefusal(response, request http.Header, overShare bool, message string, pause time.Duration) {
+	code := unavailable
+	if overShare {
+		code = resourceExhausted
+	}
 	response.Set("Content-Type", request.Get("Content-Type"))
-	response.Set(statusField, strconv.Itoa(unavailable))
+	response.Set(statusField, strconv.Itoa(code))
 	response.Set("Grpc-Message", strings.ReplaceAll(message, "%", "%25"))
 	response.Set(pushbackField, strconv.FormatInt(pause.Milliseconds(), 10))
 }

@@ -10,7 +10,7 @@ import (
 
 func Example() {
 	response := http.Header{}
-	SetUnavailable(response, http.Header{"Content-Type": {"application/grpc+proto"}}, "the queue is full", time.Second)
+	SetRefusal(response, http.Header{"Content-Type": {"application/grpc+proto"}}, false, "the queue is full", time.Second)
 	fmt.Println(Status(response))
 	fmt.Println(Pushback(response))
 	// Output:

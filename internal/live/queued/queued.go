@@ -17,13 +17,17 @@ import (
 // default length then holds 128 MiB at most.
 const maxReadAhead = 128 << 10
 
-// Acquire is [balancer.Balancer.Acquire] for an HTTP request, and also returns how long that has waited.
-// It fills in the request's route. Before a wait, the queue learns its gRPC deadline, and *body may be
-// replaced as by [Body].
-func Acquire(b *balancer.Balancer, r *http.Request, body *io.ReadCloser, request balancer.Request) (balancer.Lease, time.Duration, error) {
+// Describe fills in a request's route and flow. names are those of [balancer.Balancer.FlowOf].
+func Describe(b *balancer.Balancer, r *http.Request, request *balancer.Request, names []string) {
 	if r.URL != nil {
 		request.Route = b.RouteOf(cmp.Or(r.Method, http.MethodGet), r.URL.Path)
 	}
+	request.Flow = b.FlowOf(request.Route, names...)
+}
+
+// Acquire is [balancer.Balancer.Acquire] for an HTTP request, and also returns how long that has waited.
+// Before a wait, the queue learns its gRPC deadline, and *body may be replaced as by [Body].
+func Acquire(b *balancer.Balancer, r *http.Request, body *io.ReadCloser, request balancer.Request) (balancer.Lease, time.Duration, error) {
 	lease, err := b.Pick(request)
 	if err == nil || !errors.Is(err, balancer.ErrBusy) {
 		return lease, 0, err

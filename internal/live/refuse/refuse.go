@@ -28,7 +28,7 @@ const (
 // Cause returns the refusal that err wraps, or nil if err is no refusal. The cause is
 // fit to show to a client, whereas err may name servers.
 func Cause(err error) error {
-	for _, cause := range []error{priority.ErrShed, priority.ErrTimeout, balancer.ErrNoServer} {
+	for _, cause := range []error{balancer.ErrOverShare, priority.ErrShed, priority.ErrTimeout, balancer.ErrNoServer} {
 		if errors.Is(err, cause) {
 			return cause
 		}
@@ -36,19 +36,29 @@ func Cause(err error) error {
 	return nil
 }
 
+// Status returns 429 for a request whose own flow has asked for too much, and 503 for any other refusal.
+func Status(cause error) int {
+	if overShare(cause) {
+		return http.StatusTooManyRequests
+	}
+	return http.StatusServiceUnavailable
+}
+
+func overShare(cause error) bool { return errors.Is(cause, balancer.ErrOverShare) }
+
 // IsGRPC reports whether a request's client expects a gRPC status. To such a client, a 503
 // is a broken proxy: it gets no cause and no pause.
 func IsGRPC(r *http.Request) bool { return grpcwire.ProtocolOf(r.Header) != grpcwire.None }
 
-// Write answers a request with a refusal: a 503 with Retry-After, or gRPC's UNAVAILABLE.
+// Write answers a request with a refusal: its [Status] with Retry-After, or the same in gRPC's terms.
 func Write(w http.ResponseWriter, r *http.Request, cause error) {
 	if IsGRPC(r) {
-		grpcwire.SetUnavailable(w.Header(), r.Header, text(cause), pause)
+		grpcwire.SetRefusal(w.Header(), r.Header, overShare(cause), text(cause), pause)
 		w.WriteHeader(http.StatusOK)
 		return
 	}
 	w.Header().Set("Retry-After", RetryAfter)
-	http.Error(w, text(cause), http.StatusServiceUnavailable)
+	http.Error(w, text(cause), Status(cause))
 }
 
 // Response returns a refusal for a transport to give in place of a server's response.
@@ -56,7 +66,7 @@ func Response(req *http.Request, cause error) *http.Response {
 	if IsGRPC(req) {
 		// With a length of 0, a proxy sends the header as the whole response, which gRPC requires.
 		res := &http.Response{Status: "200 OK", StatusCode: http.StatusOK, Proto: "HTTP/2.0", ProtoMajor: 2, Request: req, Header: http.Header{}, Body: http.NoBody}
-		grpcwire.SetUnavailable(res.Header, req.Header, text(cause), pause)
+		grpcwire.SetRefusal(res.Header, req.Header, overShare(cause), text(cause), pause)
 		return res
 	}
 	body := text(cause) + "\n"
@@ -65,11 +75,17 @@ func Response(req *http.Request, cause error) *http.Response {
 		"Content-Type":   {"text/plain; charset=utf-8"},
 		"Content-Length": {strconv.Itoa(len(body))},
 	}
+	status := Status(cause)
 	return &http.Response{
-		Status: "503 Service Unavailable", StatusCode: http.StatusServiceUnavailable,
+		Status: strconv.Itoa(status) + " " + http.StatusText(status), StatusCode: status,
 		Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1, Request: req,
 		Header: header, ContentLength: int64(len(body)), Body: io.NopCloser(strings.NewReader(body)),
 	}
 }
 
-func text(cause error) string { return "Service unavailable: " + cause.Error() + "." }
+func text(cause error) string {
+	if overShare(cause) {
+		return "Too many requests: yours ask for more than their share of the servers."
+	}
+	return "Service unavailable: " + cause.Error() + "."
+}

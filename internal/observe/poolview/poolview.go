@@ -33,6 +33,8 @@ type Pool struct {
 	Upstreams       []Upstream        `json:"upstreams"`
 	Fallbacks       map[string]uint64 `json:"fallbacks"`
 	RejectedReports map[string]uint64 `json:"rejected_reports"`
+	// Flows is empty unless the queue is fair.
+	Flows []Flow `json:"flows,omitempty"`
 	// Fleet is nil unless the pool shares its counts.
 	Fleet *Fleet `json:"fleet,omitempty"`
 }
@@ -59,6 +61,8 @@ type Class struct {
 	Waiting  int    `json:"waiting"`
 	Shed     uint64 `json:"shed"`
 	TimedOut uint64 `json:"timed_out"`
+	// Reserve is its share of the slots, from 0 to 1.
+	Reserve float64 `json:"reserve,omitempty"`
 }
 
 // Upstream is one server of a pool.
@@ -108,13 +112,14 @@ func Read(source telemetry.Source, healthy func(address string) bool) Pool {
 		pool.RejectedReports = source.Counters.Rejected()
 	}
 	for class, c := range status.Classes {
-		pool.Classes = append(pool.Classes, Class{Class: class, Choices: c.Choices, Waiting: c.Waiting, Shed: c.Shed, TimedOut: c.TimedOut})
+		pool.Classes = append(pool.Classes, Class{Class: class, Choices: c.Choices, Waiting: c.Waiting, Shed: c.Shed, TimedOut: c.TimedOut, Reserve: config.Reserve[class]})
 		pool.Queue.Waiting += c.Waiting
 	}
 	for i, server := range status.Servers {
 		pool.Upstreams[i] = NewUpstream(server, status.Fleet, healthy(server.Address))
 		pool.InFlight += server.Load.InFlight
 	}
+	pool.Flows = newFlows(source.Balancer.BusiestFlows(listedFlows), source.ShowNames)
 	pool.Fleet = newFleet(status.Fleet, pool.InFlight)
 	return pool
 }

@@ -18,12 +18,14 @@ var (
 	chartScript string
 	//go:embed web/upstreams.js
 	upstreamsScript string
+	//go:embed web/flows.js
+	flowsScript string
 	//go:embed web/pool.js
 	poolScript string
 	//go:embed web/main.js
 	mainScript string
 
-	script = domScript + chartScript + upstreamsScript + poolScript + mainScript
+	script = domScript + chartScript + upstreamsScript + flowsScript + poolScript + mainScript
 
 	// document holds no data, so no name can become markup on the server.
 	document = strings.NewReplacer(

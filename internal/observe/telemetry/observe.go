@@ -14,7 +14,7 @@ type observables struct {
 	keyed, tier, promptMemory, promptSkips        metric.Int64Observable
 	picks, failures, sheds, fallbacks, rejections metric.Int64Observable
 	inFlight, queued, weight, available, choices  metric.Int64Observable
-	limit                                         metric.Int64Observable
+	limit, flows, overShare                       metric.Int64Observable
 	depth, reportAge, penalty, warmth, imbalance  metric.Float64Observable
 	latency, slowness, preference                 metric.Float64Observable
 	fleet                                         fleetObservables
@@ -39,6 +39,8 @@ func (f *factory) observables() *observables {
 		rejections: f.counter("dway.report.rejections", "{report}", "Load reports and polls that were ignored."),
 		queued:     f.level("dway.queue.length", "{request}", "Requests that wait for a slot."),
 		sheds:      f.counter("dway.queue.sheds", "{request}", "Requests that the queue refused."),
+		overShare:  f.counter("dway.queue.over_share", "{request}", "Those of the refused requests whose own named flow had asked for more than its share."),
+		flows:      f.gauge("dway.pool.flows", "{flow}", "Flows that the fair queue knows."),
 		fallbacks:  f.counter("dway.pool.fallbacks", "{request}", "Picks that found no good upstream."),
 		keyed:      f.counter("dway.pool.affinity", "{request}", "Picks that had an affinity key, by whether they got its first upstream."),
 		choices:    f.gauge("dway.pool.choices", "{upstream}", "Upstreams that a pick compares."),
@@ -62,6 +64,10 @@ func (m *observables) observe(o metric.Observer, source Source) {
 		o.ObserveInt64(m.promptMemory, source.Prompts.Held(), labels(pool))
 		o.ObserveInt64(m.promptSkips, int64(source.Prompts.Skipped()), labels(pool))
 	}
+	fair := source.Balancer.Config().Fair != balancer.Fairness{}
+	if fair {
+		o.ObserveInt64(m.flows, int64(status.Flows), labels(pool))
+	}
 	m.fleet.observe(o, pool, status.Fleet)
 	for reason, count := range status.Fallbacks {
 		o.ObserveInt64(m.fallbacks, int64(count), labels(pool, reasonKey.String(reason)))
@@ -77,6 +83,9 @@ func (m *observables) observe(o metric.Observer, source Source) {
 		o.ObserveInt64(m.choices, int64(state.Choices), labels(pool, class))
 		o.ObserveInt64(m.sheds, int64(state.Shed), labels(pool, class, reasonKey.String("full")))
 		o.ObserveInt64(m.sheds, int64(state.TimedOut), labels(pool, class, reasonKey.String("timeout")))
+		if fair {
+			o.ObserveInt64(m.overShare, int64(state.OverShare), labels(pool, class))
+		}
 	}
 	for i := range status.Servers {
 		if !source.Omitted[status.Servers[i].Address] {

@@ -2,11 +2,13 @@ package telemetry
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/trace"
 
+	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/priority"
 )
 
@@ -14,6 +16,9 @@ import (
 type Decision struct {
 	Pool, Upstream string
 	Class          priority.Class
+	// ShowNames says that the names in Flow are no secret.
+	ShowNames bool
+	Flow      balancer.Flow
 	// Estimate is the upstream's depth at the pick, without this request.
 	Estimate float64
 	// ReportAge is negative if the upstream had not reported. Wait is the time in the queue.
@@ -31,6 +36,9 @@ func Annotate(ctx context.Context, d *Decision) {
 		attribute.String("dway.pool", d.Pool),
 		attribute.Int("dway.class", int(d.Class)),
 		attribute.Float64("dway.wait", d.Wait.Seconds()))
+	if flow := d.Flow.Label(d.ShowNames); flow != "" {
+		attributes = append(attributes, attribute.String("dway.flow", strings.ToValidUTF8(flow, "\uFFFD")))
+	}
 	if d.Upstream != "" {
 		attributes = append(attributes, attribute.String("dway.upstream", d.Upstream), attribute.Float64("dway.estimate", d.Estimate))
 		if d.ReportAge >= 0 {

@@ -35,10 +35,12 @@ var waitBounds = []float64{0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0
 
 // Source is a pool to report on.
 type Source struct {
-	Name     string
-	Balancer *balancer.Balancer
-	Counters *Counters      // may be nil
-	Prompts  *prompt.Budget // may be nil
+	// ShowNames says that the names of its flows are no secret.
+	ShowNames bool
+	Name      string
+	Balancer  *balancer.Balancer
+	Counters  *Counters      // may be nil
+	Prompts   *prompt.Budget // may be nil
 	// Omitted is the upstreams that get no series of their own. It may be nil.
 	Omitted map[string]bool
 }

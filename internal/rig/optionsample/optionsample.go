@@ -26,8 +26,16 @@ func All() (samples []Sample) {
 		if field.Name == "QueueLength" || field.Name == "QueueTimeout" {
 			sample.Without.MaxInFlight = 3 // There is a queue only behind a limit.
 		}
-		sample.With = sample.Without
-		change(reflect.ValueOf(&sample.With).Elem().FieldByIndex(field.Index))
+		switch sample.With = sample.Without; field.Name {
+		case "Fair":
+			sample.With.Fair = balancer.Fairness{balancer.ByRoute}
+		case "Reserve":
+			sample.Without.MaxInFlight, sample.Without.Classes = 3, 3
+			sample.With = sample.Without
+			sample.With.Reserve[2] = 0.2
+		default:
+			change(reflect.ValueOf(&sample.With).Elem().FieldByIndex(field.Index))
+		}
 		samples = append(samples, sample)
 	}
 	return samples

@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -19,6 +20,9 @@ const (
 	// GRPC makes a unary call, to backends that have [BackendConfig.GRPC].
 	GRPC
 )
+
+// TenantHeader names the tenant of a request.
+const TenantHeader = "X-Tenant"
 
 // longestChat is the number of turns after which a conversation starts over, which bounds its body.
 const longestChat = 8
@@ -44,12 +48,15 @@ func (r request) headers() (pairs []string) {
 	if r.Key != 0 {
 		pairs = append(pairs, KeyHeader, "conversation-"+strconv.Itoa(r.Key))
 	}
+	if r.Tenant != "" {
+		pairs = append(pairs, TenantHeader, r.Tenant)
+	}
 	return pairs
 }
 
 // wire returns the request in HTTP/1.1.
 func (r request) wire(host string, chat bool) []byte {
-	line, headers := "GET /", r.headers()
+	line, headers := "GET "+cmp.Or(r.Path, "/"), r.headers()
 	var body []byte
 	if chat {
 		line, body = "POST /v1/chat/completions", r.chatBody()

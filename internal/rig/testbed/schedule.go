@@ -17,6 +17,8 @@ type Arrival struct {
 	Class     int
 	// Key stands for a conversation or a cached object. 0 means none.
 	Key int
+	// Path is empty for "/". Tenant, unless empty, is sent in [TenantHeader].
+	Path, Tenant string
 }
 
 // Schedule is arrivals in order of when they are due. One from a trace can be built directly.

@@ -27,12 +27,17 @@ type Results []Result
 
 // Between returns the requests that were due from one time up to, but not at, another.
 func (r Results) Between(from, to time.Duration) Results {
-	return slices.DeleteFunc(slices.Clone(r), func(one Result) bool { return one.Due < from || one.Due >= to })
+	return r.Where(func(one Result) bool { return from <= one.Due && one.Due < to })
 }
 
 // OfClass returns the requests of one class.
 func (r Results) OfClass(class int) Results {
-	return slices.DeleteFunc(slices.Clone(r), func(one Result) bool { return one.Class != class })
+	return r.Where(func(one Result) bool { return one.Class == class })
+}
+
+// Where returns the requests that meet a condition.
+func (r Results) Where(meets func(Result) bool) Results {
+	return slices.DeleteFunc(slices.Clone(r), func(one Result) bool { return !meets(one) })
 }
 
 // Summary describes some results.

@@ -53,6 +53,7 @@ class PoolView {
   #classes = keyedList(this.#parts.classes, () => instantiate("class"));
   #charts = Object.fromEntries(Object.entries(CHARTS).map(([name, spec]) => [name, new Chart(spec)]));
   #table = new UpstreamTable();
+  #flows = new FlowTable();
   #samples = [];
   #trends = new Map();
   root = this.#parts.root;
@@ -60,6 +61,7 @@ class PoolView {
   constructor() {
     this.#parts.charts.append(...Object.values(this.#charts).map((chart) => chart.root));
     this.#parts.upstreams.append(this.#table.root);
+    this.root.append(this.#flows.root);
   }
 
   /** history holds only what is new since the previous update. Returns the pool's badges. */
@@ -78,6 +80,7 @@ class PoolView {
     this.#showCharts(pool);
     this.#showClasses(pool);
     this.#table.update(upstreams);
+    this.#flows.update(pool.flows);
     const badges = this.#badges(upstreams);
     if (pool.fleet) badges.push(fleetBadge(pool.fleet));
     this.#states(badges);
@@ -122,7 +125,7 @@ class PoolView {
       setColour(swatch, classColour(index));
       setText(name, classes.length > 1 ? `Class ${index}` : "All requests");
       const queued = queue.enabled ? `, ${number(one.waiting)} waiting, ${number(one.shed)} shed, ${number(one.timed_out)} timed out` : "";
-      setText(figures, `d = ${one.choices}${queued}`);
+      setText(figures, `d = ${one.choices}${one.reserve ? `, ${percent(one.reserve)} reserved` : ""}${queued}`);
     });
   }
 }
