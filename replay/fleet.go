@@ -61,6 +61,9 @@ func (f *fleet) pick(a *attempt) placement {
 	if a.Call != nil && a.Call.Path != "" {
 		request.Route = b.RouteOf(a.Call.Method, a.Call.Path)
 	}
+	if a.Call != nil {
+		request.Flow = b.FlowOf(request.Route, a.Call.Tenant)
+	}
 	var err error
 	switch a.lease, err = b.Pick(request); {
 	case err == nil:

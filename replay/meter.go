@@ -49,14 +49,15 @@ func (g *gauge) summary(now time.Duration) Level {
 // meter takes a run's measurements.
 type meter struct {
 	// alarm is when tick is due.
-	alarm     events.Alarm
-	measuring bool
-	servers   []server
-	classes   []classMeter
-	queued    gauge
-	backlog   backlog
-	timeline  timeline
-	cache     CacheStats
+	alarm           events.Alarm
+	measuring       bool
+	servers         []server
+	classes         []classMeter
+	routes, tenants flowMeter
+	queued          gauge
+	backlog         backlog
+	timeline        timeline
+	cache           CacheStats
 	// stopped holds the figures over time, as they stood at the last arrival.
 	stopped Result
 }
@@ -69,15 +70,33 @@ type classMeter struct {
 	deepest int32 // at one server
 }
 
+func newClassMeters(n int) []classMeter {
+	meters := make([]classMeter, n)
+	for i := range meters {
+		meters[i].latency.all = newLatency()
+	}
+	return meters
+}
+
+func (c *classMeter) end(how ending, latency time.Duration) {
+	if c.endings[how]++; how == served {
+		c.latency.record(latency)
+	}
+}
+
+// fill sets all but the depth.
+func (c *classMeter) fill(stats *Stats) {
+	stats.Errors, stats.Shed, stats.TimedOut = c.endings[failed]+c.endings[declined], c.endings[shed], c.endings[timedOut]
+	stats.Left, stats.Retries = c.endings[left], c.retries
+	stats.Requests, stats.Latency = c.endings[served]+stats.Lost(), c.latency.flush()
+}
+
 func newMeter(config *Config, servers []server) *meter {
-	m := &meter{
-		servers: servers, classes: make([]classMeter, config.Traffic.Classes),
+	return &meter{
+		servers: servers, classes: newClassMeters(config.Traffic.Classes),
+		routes: newFlowMeter(config.Traffic.Routes), tenants: newFlowMeter(config.Traffic.Tenants),
 		backlog: newBacklog(config.Traffic), timeline: newTimeline(config),
 	}
-	for class := range m.classes {
-		m.classes[class].latency.all = newLatency()
-	}
-	return m
 }
 
 func (m *meter) tick(now time.Duration) {
@@ -151,10 +170,10 @@ func (m *meter) end(now time.Duration, a *attempt, how ending) {
 	if a.At < 0 {
 		return
 	}
-	c := &m.classes[a.Class]
-	c.endings[how]++
-	if how == served {
-		c.latency.record(now - a.At - a.Call.idle())
+	latency := now - a.At - a.Call.idle()
+	if m.classes[a.Class].end(how, latency); a.Call != nil {
+		m.routes.end(a.Call.Route, how, latency)
+		m.tenants.end(a.Call.Tenant, how, latency)
 	}
 }
 
@@ -189,11 +208,10 @@ func (m *meter) stop(now time.Duration) {
 func (m *meter) result(choices []int) Result {
 	r := m.stopped
 	r.Choices, r.Latency, r.Cache = choices, newLatency(), m.cache
+	r.Routes, r.Tenants = m.routes.result(), m.tenants.result()
 	for class := range m.classes {
-		c, stats := &m.classes[class], &r.Classes[class]
-		stats.Errors, stats.Shed, stats.TimedOut = c.endings[failed]+c.endings[declined], c.endings[shed], c.endings[timedOut]
-		stats.Left, stats.Retries = c.endings[left], c.retries
-		stats.Requests, stats.Latency = c.endings[served]+stats.Lost(), c.latency.flush()
+		stats := &r.Classes[class]
+		m.classes[class].fill(stats)
 		r.Requests += stats.Requests
 		r.Errors += stats.Errors
 		r.Shed += stats.Shed

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/replay/internal/events"
 )
@@ -19,7 +20,7 @@ type queue struct {
 	// locks, so it is acted on after the event.
 	verdicts []verdict
 	// unannounced says that time alone may free a slot, which is so under an automatic limit,
-	// with affinity, and once any attempt has ended badly. Otherwise there is no need to recheck.
+	// with fair queueing or affinity, and once any attempt has ended badly. Otherwise there is no need to recheck.
 	unannounced bool
 	recheck     events.Alarm
 }
@@ -37,7 +38,8 @@ func (e *engine) addQueue() {
 	}
 	q := &e.queue
 	q.timeout = events.NewDelay(&e.clock, e.config.Options.QueueTimeout, func(a *attempt) { e.expire(a, timedOut) })
-	q.unannounced, q.recheck.At = e.config.Options.AutoLimit || e.config.Affinity, events.Never
+	q.unannounced = e.config.Options.AutoLimit || e.config.Options.Fair != balancer.Fairness{} || e.config.Affinity
+	q.recheck.At = events.Never
 	e.clock.Add(&q.recheck, func() {
 		e.policy.wake()
 		q.recheck.At = events.Never

@@ -72,7 +72,8 @@ func (e *engine) check(r Request) error {
 // Each use of chance has its own stream, so that changing one thing leaves the rest as it was.
 // The balancers take all the streams from firstBalancerStream up, so a new use goes below 0.
 const (
-	keyStream = iota - 2
+	flowStream = iota - 3
+	keyStream
 	faultStream
 	arrivalStream
 	serviceStream

@@ -9,6 +9,8 @@ type Result struct {
 	Stats
 	Classes []Stats
 	Servers []ServerStats
+	// Routes and Tenants have an entry for each name in the [Traffic], and one for the rest if there are any.
+	Routes, Tenants []FlowStats
 	// Choices is d for each class, as the first balancer had it at the end. It is
 	// empty for policies other than [Dway].
 	Choices []int

@@ -33,6 +33,9 @@ type Synthetic struct {
 	Mix    []float64
 	Bursts []Burst
 	Keys   Keys
+	// Routes, if there are any, give the service times in place of Service.
+	Routes  []Route
+	Tenants Tenants
 	// WarmUp is how long requests arrive before any is measured. 0 means a tenth of the
 	// measured time or 100 service times, whichever is more, but at most the measured time.
 	WarmUp time.Duration
@@ -54,7 +57,8 @@ func (s Synthetic) Traffic(capacity float64) (Traffic, error) {
 		return Traffic{}, err
 	}
 	traffic := Traffic{Classes: max(len(s.Mix), 1), WarmUp: max(s.WarmUp, 0)}
-	fullRate := capacity / float64(s.Service.Mean)
+	traffic.Routes, traffic.Tenants = s.flowNames()
+	fullRate := capacity / float64(s.MeanService())
 	var phases []phase
 	for _, burst := range s.Bursts {
 		traffic.Bursts = append(traffic.Bursts, burst.Period)
@@ -67,9 +71,9 @@ func (s Synthetic) Traffic(capacity float64) (Traffic, error) {
 	}
 	traffic.Span = bounded(span)
 	if s.WarmUp == 0 {
-		traffic.WarmUp = bounded(min(max(span/10, warmUpServices*float64(s.Service.Mean)), span))
+		traffic.WarmUp = bounded(min(max(span/10, warmUpServices*float64(s.MeanService())), span))
 	}
-	s.Mix = slices.Clone(s.Mix)
+	s.Mix, s.Routes = slices.Clone(s.Mix), slices.Clone(s.Routes)
 	start := -float64(traffic.WarmUp)
 	traffic.Requests = func(yield func(Request, error) bool) { s.generate(phases, start, yield) }
 	return traffic, traffic.validate()
@@ -89,15 +93,15 @@ func after(phases []phase, now, arrivals float64) (float64, []phase) {
 
 func (s Synthetic) generate(phases []phase, now float64, yield func(Request, error) bool) {
 	arrivals, classes := newRandom(s.Seed, arrivalStream), newRandom(s.Seed, classStream)
-	service, content := s.Service.Sampler(s.Seed), s.Keys.sampler(s.Seed)
+	call, content := s.callSampler(), s.Keys.sampler(s.Seed)
 	var total float64
 	for _, part := range s.Mix {
 		total += part
 	}
 	for measured := int64(0); measured < s.Requests; {
 		now, phases = after(phases, now, arrivals.ExpFloat64())
-		request := Request{At: time.Duration(now), Service: service(), Class: drawClass(classes, s.Mix, total), Content: content()}
-		if request.At >= 0 {
+		request := Request{At: time.Duration(now), Class: priority.Class(drawPart(classes, s.Mix, total)), Content: content()}
+		if request.Service, request.Call = call(); request.At >= 0 {
 			measured++
 		}
 		if !yield(request, nil) {
@@ -106,17 +110,18 @@ func (s Synthetic) generate(phases []phase, now float64, yield func(Request, err
 	}
 }
 
-func drawClass(random *rand.Rand, mix []float64, total float64) priority.Class {
-	if len(mix) < 2 {
+// drawPart returns the index of one of some parts, each in proportion to its size.
+func drawPart(random *rand.Rand, parts []float64, total float64) int {
+	if len(parts) < 2 {
 		return 0
 	}
 	ticket := random.Float64() * total
-	for class, part := range mix {
+	for i, part := range parts {
 		if ticket -= part; ticket < 0 {
-			return priority.Class(class)
+			return i
 		}
 	}
-	return priority.Class(len(mix) - 1)
+	return len(parts) - 1
 }
 
 func (s Synthetic) validate(capacity float64) error {
@@ -132,7 +137,7 @@ func (s Synthetic) validate(capacity float64) error {
 	case s.WarmUp < NoWarmUp:
 		return fmt.Errorf("the warm-up is %v: want 0 or more", s.WarmUp)
 	}
-	err := cmp.Or(s.Service.Validate(), validateLoad("the load", s.Load), s.Keys.validate())
+	err := cmp.Or(s.validateFlows(), validateLoad("the load", s.Load), s.Keys.validate())
 	for _, burst := range s.Bursts {
 		err = cmp.Or(err, validateLoad("a burst's load", burst.Load))
 	}

@@ -18,7 +18,7 @@ type Request struct {
 	Class   priority.Class
 	// Content is nil unless the request has a key or a prompt.
 	Content *Content
-	// Call is nil unless the request has a path, or its answer is a stream.
+	// Call is nil unless the request has a path or a tenant, or its answer is a stream.
 	Call *Call
 }
 
@@ -26,6 +26,10 @@ type Request struct {
 type Call struct {
 	// Method and Path are what [Dway] learns routes from.
 	Method, Path string
+	// Tenant is the name by which [balancer.ByName] goes.
+	Tenant string
+	// Route is the name under which the request is counted in [Result.Routes].
+	Route string
 	// Streams says that the answer begins as soon as the server starts on the request. From then
 	// on no timeout applies, and the client stays.
 	Streams bool
@@ -54,12 +58,17 @@ type Traffic struct {
 	Span time.Duration
 	// Bursts are the periods after which recovery is timed, in order.
 	Bursts []Period
+	// Routes and Tenants are the names that get results of their own, at most [MaxFlows] of each.
+	Routes, Tenants []string
 }
 
 // Period is a stretch of time, from Start up to End.
 type Period struct{ Start, End time.Duration }
 
 func (t Traffic) validate() error {
+	if n := max(len(t.Routes), len(t.Tenants)); n > MaxFlows {
+		return fmt.Errorf("%d routes or tenants are to have results: want at most %d", n, MaxFlows)
+	}
 	var previous time.Duration
 	for _, burst := range t.Bursts {
 		if burst.Start < previous || burst.End <= burst.Start || burst.End > horizon {

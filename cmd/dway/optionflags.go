@@ -6,8 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/cmd/dway/internal/whatif"
 	"github.com/dwaylb/dway/internal/option"
+	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/replay"
 )
 
@@ -26,9 +28,23 @@ func (f *optionFlags) add(cmd *cobra.Command) {
 		if o.Kind == option.Boolean {
 			cmd.Flags().BoolFunc(o.Flag(), o.Help, set)
 		} else {
-			cmd.Flags().Func(o.Flag(), o.Help+" (default "+o.Default()+")", set)
+			cmd.Flags().Var(&optionFlag{set: set}, o.Flag(), o.Help+" (default "+o.Default()+")")
 		}
 	}
+}
+
+// optionFlag is a [github.com/spf13/pflag.Value] that remembers its text, for checks of other flags against it.
+type optionFlag struct {
+	set  func(string) error
+	text string
+}
+
+func (f *optionFlag) String() string { return f.text }
+func (*optionFlag) Type() string     { return "func" }
+
+func (f *optionFlag) Set(text string) error {
+	f.text = text
+	return f.set(text)
 }
 
 func (f *optionFlags) set(o whatif.Option, text string) (err error) {
@@ -55,16 +71,19 @@ func (f *optionFlags) count() float64 {
 // check finds what is wrong with the options whatever the traffic is.
 func (f *optionFlags) check() error {
 	for _, o := range whatif.Options {
-		if f.values[o.Name] != nil && o.Needs != "" && f.values[o.Needs] == nil {
+		if f.values[o.Name] != nil && o.Needs != "" && f.values[o.Needs] == nil && f.values[o.OrNeeds] == nil {
 			return usagef("--%s has an effect only with --%s", o.Flag(), whatif.Options.Named(o.Needs).Flag())
 		}
 	}
 	for _, settings := range f.combinations() {
 		options := settings.Apply(replay.Config{}).Options
-		if options.Overflow && f.values["max_in_flight"] == nil {
+		if options.Overflow && f.values["max_in_flight"] == nil && f.values["fair"] == nil {
 			return usagef("--overflow has an effect only with --max-in-flight")
 		}
 		options.Classes = len(options.Choices) // The traffic's classes are not known yet.
+		if options.Reserve != (balancer.Reserves{}) {
+			options.Classes, options.Choices = priority.MaxClasses, nil
+		}
 		if err := options.Validate(); err != nil {
 			return usageError{err}
 		}

@@ -65,6 +65,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command, requests string) {
 	set.DurationVar(&s.Network.HandOver, "hand-over", s.Network.HandOver, "the `TIME` that a proxy takes to send a queued request once it has a slot")
 	group(cmd, "Proxies and the network")
 	f.addCacheFlags(cmd)
+	f.addFlowFlags(cmd)
 }
 
 func (f *scenarioFlags) addFault(text string) error {
@@ -85,6 +86,9 @@ func (f *scenarioFlags) open(cmd *cobra.Command, paths []string, seed uint64) (s
 	if err := f.checkCombination(cmd, len(paths) > 0); err != nil {
 		return nil, nil, err
 	}
+	if err := f.checkFlowFlags(cmd, len(paths) > 0); err != nil {
+		return nil, nil, err
+	}
 	release = func() {}
 	if len(paths) == 0 {
 		if s, err = spec.Generate(); err != nil {
@@ -92,6 +96,7 @@ func (f *scenarioFlags) open(cmd *cobra.Command, paths []string, seed uint64) (s
 		}
 	} else {
 		spec.KeyFrom, f.reading.options.Prompts = f.reading.options.KeyFrom, keyedFlag(cmd) != ""
+		f.reading.options.Calls = true
 		t, err := f.reading.open(cmd, paths, seed, spec.Classes)
 		if err != nil {
 			return nil, nil, err

@@ -16,10 +16,8 @@ const (
 	keyFromPath = "path"
 	// maxBlocks is a million tokens in blocks of 16. Later blocks of a prompt are dropped.
 	maxBlocks = 1 << 16
-	// A stored prompt is a list of 8-byte words: the key, the input and output tokens,
-	// the prefill time, and then the blocks.
-	wordBytes   = 8
-	headerWords = 4
+	// A stored prompt is a list of words: the input and output tokens, the prefill time, and then the blocks.
+	headerWords = 3
 )
 
 // Prompt is what an LLM server's prefix cache needs to know of a request.
@@ -63,63 +61,33 @@ func (c *Cursor) Prompt() Prompt {
 	return c.loaded.prompt
 }
 
-// loadedPrompt is a cursor's last prompt, and the record that it was read from.
-type loadedPrompt struct {
-	record []byte
-	prompt Prompt
+func (p *Prompt) read(record []byte) {
+	word := func(i int) uint64 { return binary.LittleEndian.Uint64(record[i*wordBytes:]) }
+	*p = Prompt{int(word(0)), int(word(1)), time.Duration(word(2)), p.Blocks[:0]}
+	for i := headerWords; i < len(record)/wordBytes; i++ {
+		p.Blocks = append(p.Blocks, word(i))
+	}
 }
 
-// loadPrompt reads the record that the cursor's tag finds, and leaves the key as the tag.
-func (c *Cursor) loadPrompt() bool {
-	l := c.loaded
-	if l.record, c.err = c.trace.prompts.Get(c.tag, l.record); c.err != nil {
-		return false
-	}
-	word := func(i int) uint64 { return binary.LittleEndian.Uint64(l.record[i*wordBytes:]) }
-	c.tag, l.prompt = word(0), Prompt{int(word(1)), int(word(2)), time.Duration(word(3)), l.prompt.Blocks[:0]}
-	for i := headerWords; i < len(l.record)/wordBytes; i++ {
-		l.prompt.Blocks = append(l.prompt.Blocks, word(i))
-	}
-	return true
-}
-
-// tagged reports whether requests carry more than a service time and a class.
-func (o *Options) tagged() bool { return o.KeyFrom != "" || o.Prompts }
-
-// cached is a request's key and, if prompts were asked for, its record for the store.
-type cached struct {
-	key    uint64
-	record []byte
-}
-
-func newCached(r *logformat.Record, o *Options) (c cached) {
-	key := r.Key
-	if o.KeyFrom == keyFromPath {
-		key = r.Path
-	}
-	if !logformat.Absent(key) {
-		c.key = max(xxhash.Sum64String(key), 1)
-	}
-	if !o.Prompts {
-		return c
-	}
-	for _, word := range [headerWords]uint64{c.key, uint64(min(r.Input, math.MaxInt32/2)), uint64(min(r.Output, math.MaxInt32/2)), uint64(prefill(r, o))} {
-		c.record = binary.LittleEndian.AppendUint64(c.record, word)
+func appendPrompt(record []byte, r *logformat.Record, o *Options) (_ []byte, hasBlocks bool) {
+	for _, word := range [headerWords]uint64{uint64(min(r.Input, math.MaxInt32/2)), uint64(min(r.Output, math.MaxInt32/2)), uint64(prefill(r, o))} {
+		record = binary.LittleEndian.AppendUint64(record, word)
 	}
 	if logformat.Absent(r.Blocks) {
-		return c
+		return record, false
 	}
 	// Bailian's IDs stand for a block's own tokens, so each is hashed with those before it.
 	var prefix xxhash.Digest
 	prefix.Reset()
+	blocks := 0
 	for id := range strings.FieldsFuncSeq(r.Blocks, func(r rune) bool { return strings.ContainsRune(`[]"',; `+"\t\r", r) }) {
-		if len(c.record) == (headerWords+maxBlocks)*wordBytes {
+		if blocks++; blocks > maxBlocks {
 			break
 		}
 		_, _ = prefix.WriteString(id + ",")
-		c.record = binary.LittleEndian.AppendUint64(c.record, max(prefix.Sum64(), 1))
+		record = binary.LittleEndian.AppendUint64(record, max(prefix.Sum64(), 1))
 	}
-	return c
+	return record, blocks > 0
 }
 
 // prefill divides a logged duration in the proportion that the model of tokens gives.
@@ -132,18 +100,4 @@ func prefill(r *logformat.Record, o *Options) time.Duration {
 		return time.Duration(float64(r.Duration-r.Wait) * (input / (input + output)))
 	}
 	return min(time.Duration(min(input, logformat.MaxDuration)), logformat.MaxDuration)
-}
-
-// tag counts a request's key and prompt, and returns the tag that its item carries.
-func (c *collector) tag(request cached) (uint64, error) {
-	if request.key != 0 {
-		c.keyed++
-	}
-	if c.prompts == nil {
-		return request.key, nil
-	}
-	if len(request.record) > headerWords*wordBytes {
-		c.prompted++
-	}
-	return c.prompts.Add(request.record)
 }

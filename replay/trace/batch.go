@@ -61,8 +61,8 @@ type batch struct {
 	// notes are those of a layout that starts here.
 	notes []logformat.Note
 
-	// cached holds the key and prompt of each replayed entry, if either was asked for.
-	cached    []cached
+	// details has those of each replayed entry, if any were asked for.
+	details   []details
 	upstreams upstreamCounts
 
 	labeller labeller
@@ -161,7 +161,7 @@ func (p parser) entry(b *batch, line int64, r *logformat.Record) entry {
 	default:
 		b.upstreams.addLogged(r.Upstream)
 		if o.tagged() {
-			b.cached = append(b.cached, newCached(r, o))
+			b.details = append(b.details, newDetails(r, o))
 		}
 	}
 	return e

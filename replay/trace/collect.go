@@ -25,7 +25,8 @@ type collector struct {
 	// spools holds the requests by the grain of their stamps. Those at 0 are final.
 	spools map[time.Duration]*spool.Spool
 
-	prompts   *spool.Store // nil unless they were asked for
+	records   *spool.Store      // nil unless calls or prompts were asked for
+	shared    map[string]uint64 // the tags of some of those
 	upstreams upstreamCounts
 
 	empty                       []string // files
@@ -40,18 +41,18 @@ type collector struct {
 	before             int64 // the previous arrival in this file
 	backwards, shifted int64
 	// Counts of replayed requests.
-	labels                  [labelCount]int64
-	timed, counted, unknown int64
-	instant, waited, spread int64
-	keyed, prompted         int64
-	serviceNanos            float64
+	labels                    [labelCount]int64
+	timed, counted, unknown   int64
+	instant, waited, spread   int64
+	keyed, prompted, tenanted int64
+	serviceNanos              float64
 }
 
 func newCollector(options *Options, run int) *collector {
 	c := &collector{options: options, run: run}
 	c.spools = map[time.Duration]*spool.Spool{0: c.newSpool()}
-	if options.Prompts {
-		c.prompts = &spool.Store{}
+	if options.stores() {
+		c.records, c.shared = &spool.Store{}, map[string]uint64{}
 	}
 	return c
 }
@@ -67,7 +68,7 @@ func (c *collector) close() {
 	for _, s := range c.spools {
 		s.Close()
 	}
-	c.prompts.Close()
+	c.records.Close()
 }
 
 func (c *collector) file() *File { return &c.summary.Files[len(c.summary.Files)-1] }
@@ -179,11 +180,11 @@ func (c *collector) keep(e *entry, b *batch) (err error) {
 		c.spools[e.stamp.Grain] = items
 	}
 	item := spool.Item{Key: e.arrival(), Value: pack(e.service, e.label)}
-	if len(b.cached) > 0 {
-		if item.Tag, err = c.tag(b.cached[0]); err != nil {
+	if len(b.details) > 0 {
+		if item.Tag, err = c.tag(b.details[0]); err != nil {
 			return err
 		}
-		b.cached = b.cached[1:]
+		b.details = b.details[1:]
 	}
 	return items.Add(item)
 }
@@ -215,11 +216,14 @@ func (c *collector) finish(ctx context.Context) (*Trace, error) {
 	if err := c.checkUsable(); err != nil {
 		return nil, err
 	}
+	if c.options.TenantFrom != "" && c.tenanted == 0 {
+		return nil, fmt.Errorf("--tenant-from %q is in none of the requests; name a column, a field or a logged header", c.options.TenantFrom)
+	}
 	if err := c.spreadStamps(ctx); err != nil {
 		return nil, err
 	}
 	classes := countClasses(c.options, &c.labels)
-	t := &Trace{summary: c.describeFiles(), items: c.spools[0], prompts: c.prompts, classes: newClassTable(classes)}
+	t := &Trace{summary: c.describeFiles(), items: c.spools[0], records: c.records, classes: newClassTable(classes)}
 	s := &t.summary
 	s.Replayed = Replayed{Service: ServiceNone, Classes: make([]int64, classes), Keyed: c.keyed, Prompts: c.prompted}
 	s.Upstreams, s.OtherUpstreams = c.upstreams.busiestFirst(), c.upstreams.others
@@ -238,7 +242,7 @@ func (c *collector) finish(ctx context.Context) (*Trace, error) {
 	}
 	c.explain(t, shape)
 	delete(c.spools, 0) // these are the trace's from here on
-	c.prompts = nil
+	c.records = nil
 	return t, nil
 }
 

@@ -38,7 +38,7 @@ type Cursor struct {
 
 	// These belong to the last request.
 	tag    uint64
-	loaded *loadedPrompt // nil unless the trace has prompts
+	loaded *loadedDetails // nil unless the trace has records
 	err    error
 }
 
@@ -48,7 +48,7 @@ func (c *Cursor) Next() (Request, bool) {
 	if !ok {
 		return Request{}, false
 	}
-	if c.tag = item.Tag; c.loaded != nil && !c.loadPrompt() {
+	if c.tag = item.Tag; c.loaded != nil && !c.loadDetails() {
 		return Request{}, false
 	}
 	if !c.started {

@@ -75,6 +75,11 @@ type Options struct {
 	KeyFrom string
 	// Prompts keeps each request's token counts and hash_ids. See [Cursor.Prompt].
 	Prompts bool
+	// Calls keeps each request's method and path. See [Cursor.Call].
+	Calls bool
+	// TenantFrom names the column, field or logged header that holds each request's
+	// tenant (--tenant-from). It implies Calls.
+	TenantFrom string
 
 	// SkipPaths leaves out the paths with one of these prefixes (--skip-path).
 	SkipPaths []string
@@ -140,7 +145,8 @@ func (o Options) hints() logformat.Hints {
 		InputTokens: o.InputTokensColumn, OutputTokens: o.OutputTokensColumn,
 		DurationUnit: o.DurationUnit,
 		Clock:        stamp.Clock{Unit: o.TimeUnit, Layout: o.TimeLayout, Zone: o.TimeZone, Order: o.DateOrder},
-		WantPath:     len(o.ClassPaths)+len(o.SkipPaths) > 0 || o.KeyFrom == keyFromPath,
+		WantPath:     len(o.ClassPaths)+len(o.SkipPaths) > 0 || o.KeyFrom == keyFromPath || o.keepsCalls(),
+		Tenant:       o.TenantFrom,
 		WantPriority: o.ClassFromPriority,
 		Lenient:      o.Lenient,
 		WantBlocks:   o.Prompts,

@@ -28,9 +28,9 @@ type Trace struct {
 	summary Summary
 	items   *spool.Spool
 	classes classTable
-	// prompts is nil unless they were asked for. An item's tag then finds its key and
-	// prompt there, and is otherwise the key itself.
-	prompts *spool.Store
+	// records is nil unless calls or prompts were asked for. An item's tag then finds its key and
+	// those there, and is otherwise the key itself.
+	records *spool.Store
 	// fallback is the service time of requests that have none of their own.
 	fallback time.Duration
 	maxGap   time.Duration
@@ -80,11 +80,11 @@ func (t *Trace) Summary() Summary {
 // requests, and each may be used by a goroutine of its own.
 func (t *Trace) Requests() *Cursor {
 	c := &Cursor{trace: t, items: t.items.Cursor()}
-	if t.prompts != nil {
-		c.loaded = &loadedPrompt{}
+	if t.records != nil {
+		c.loaded = &loadedDetails{}
 	}
 	return c
 }
 
 // Close frees the trace's temporary file. No cursor may be used afterwards.
-func (t *Trace) Close() error { return errors.Join(t.items.Close(), t.prompts.Close()) }
+func (t *Trace) Close() error { return errors.Join(t.items.Close(), t.records.Close()) }

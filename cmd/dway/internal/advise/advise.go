@@ -99,7 +99,7 @@ func Advise(ctx context.Context, q Question) (*Advice, error) {
 	}
 	// A queue that was long enough for the search may still turn requests away on other
 	// seeds. That verdict has used those seeds, so the replacement gets new ones.
-	if hasQueue(a.Options) && !q.Given.Has("max_in_flight") && (a.advised.shed > 0 || a.advised.overloaded != nil || a.losesMore()) {
+	if hasQueue(a.Options) && !q.Given.Has("max_in_flight") && !q.Given.Has("fair") && (a.advised.shed > 0 || a.advised.overloaded != nil || a.losesMore()) {
 		if err := a.check(ctx, s.bestWithoutLimit(), searchSeeds+checkSeeds); err != nil {
 			return nil, err
 		}

@@ -78,7 +78,7 @@ func (a *Advice) optionLines() (lines []string) {
 	addIf(advised.Share > 0, "name main")
 	for _, o := range whatif.Options {
 		if line := o.Line(advised); line != "" {
-			lines = append(lines, line)
+			lines = append(lines, strings.Split(line, "\n")...)
 		}
 	}
 	return lines

@@ -23,7 +23,7 @@ func (s *search) chooseConfirmed(ctx context.Context, incumbent *trial, challeng
 			return best, nil
 		}
 		if hasQueue(best.options) && s.question.Scenario.Network != (replay.Network{}) {
-			if err := s.tryOnSlowerNetwork(ctx, best); err != nil {
+			if err := s.tryOnSlowerNetwork(ctx, best, allowance); err != nil {
 				return nil, err
 			}
 		}
@@ -57,8 +57,8 @@ func (s *search) tryOnFreshSeeds(ctx context.Context, candidate, incumbent *tria
 	return nil
 }
 
-// tryOnSlowerNetwork finds out whether a candidate is fragile.
-func (s *search) tryOnSlowerNetwork(ctx context.Context, candidate *trial) error {
+// tryOnSlowerNetwork finds out whether a candidate is fragile. Its p99 may be higher than the defaults' by the leeway.
+func (s *search) tryOnSlowerNetwork(ctx context.Context, candidate *trial, leeway float64) error {
 	slower := *s.question.Scenario
 	slower.Network.RoundTrip *= slowerNetwork
 	slower.Network.HandOver *= slowerNetwork
@@ -73,6 +73,6 @@ func (s *search) tryOnSlowerNetwork(ctx context.Context, candidate *trial) error
 	}
 	defaults, class := s.slowerDefaults, s.tried[0].goalClass()
 	candidate.fragile = defaults.overloaded == nil &&
-		(t.objection(defaults) != "" || t.p99Of(class).Average() > (1+allowance)*defaults.p99Of(class).Average())
+		(t.objection(defaults) != "" || t.p99Of(class).Average() > (1+leeway)*defaults.p99Of(class).Average())
 	return nil
 }

@@ -17,6 +17,8 @@ type document struct {
 	Better  bool           `json:"better"`
 	Verdict string         `json:"verdict"`
 	Gains   []gainDocument `json:"gains"`
+	// Flows has the gains of each route and tenant, if the advice has fair.
+	Flows []flowDocument `json:"flows,omitempty"`
 	// AtLoggedRate is the gain in the goal without a trace's speed-up.
 	AtLoggedRate *gainDocument `json:"at_logged_rate,omitempty"`
 	// Upgrades has, by name, what each would gain over the advice.
@@ -74,7 +76,7 @@ func (a *Advice) document() document {
 		Version: tabular.Version, Caddyfile: a.Caddyfile(), Better: a.Gains(), Verdict: a.Verdict(), Gains: []gainDocument{},
 		Options: comparereport.OptionsDocument(a.settings(a.Options)),
 		Lost:    map[replay.Policy]float64{}, Upgrades: map[string][]upgradeDocument{},
-		Conditions: a.conditions(), Scenario: comparereport.NewScenarioDocument(a.Scenario),
+		Flows: a.flowDocuments(), Conditions: a.conditions(), Scenario: comparereport.NewScenarioDocument(a.Scenario),
 	}
 	for _, t := range []*trial{a.advised, a.baseline} {
 		if t.overloaded == nil {

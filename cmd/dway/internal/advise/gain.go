@@ -78,7 +78,7 @@ func (a *Advice) losesFewer() bool {
 
 // Gains reports whether the advice is clearly better than least_conn.
 func (a *Advice) Gains() bool {
-	return a.baseline.overloaded != nil || !a.losesMore() && (a.goal().better() || a.losesFewer())
+	return a.baseline.overloaded != nil || !a.losesMore() && (a.goal().better() || a.losesFewer() || a.fairFinding() != "")
 }
 
 // Verdict says what to expect, and what that rests on.
@@ -111,6 +111,8 @@ func (a *Advice) finding() string {
 		return losses + "."
 	case a.losesFewer():
 		return losses + ". Of those served, " + verdict
+	case a.fairFinding() != "":
+		return a.fairFinding() + " Of all requests, " + verdict
 	case !g.better() && mean.better():
 		return verdict + " But the " + mean.sentence() + "."
 	case !g.better() && (a.Scenario.WorkersGuessed || slices.ContainsFunc(a.additions, addition.helps) || a.tradeOff() != ""):

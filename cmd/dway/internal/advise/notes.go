@@ -2,9 +2,12 @@ package advise
 
 import (
 	"fmt"
+	"slices"
 
+	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/cmd/dway/internal/comparereport"
 	"github.com/dwaylb/dway/cmd/dway/internal/whatif"
+	"github.com/dwaylb/dway/internal/option"
 	"github.com/dwaylb/dway/replay"
 )
 
@@ -38,6 +41,8 @@ func (a *Advice) conditions() (notes []string) {
 		notes = append(notes, offer)
 	}
 	addIf(a.Options.AutoLimit, autoLimitWarning)
+	addIf(isFair(a.Options) && !a.Options.AutoLimit && a.Options.MaxInFlight == 0, "Without max_in_flight, fair implies max_in_flight auto. %s", autoLimitWarning)
+	addIf(slices.Contains(a.Options.Fair[:], balancer.ByName), "Replace %s with a placeholder that names the tenant, and that clients cannot set as they like.", option.OwnTenant)
 	addIf(a.Options.MaxInFlight > 0,
 		"max_in_flight rests on --workers %d, --balancers %d and --round-trip %v. It would leave servers idle if they can work on more at once, or if the round trip is much longer.",
 		max(s.Pool.Workers, 1), max(s.Balancers, 1), s.Network.RoundTrip)

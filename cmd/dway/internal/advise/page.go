@@ -13,10 +13,13 @@ import (
 // WriteHTML writes the advice, its evidence, and one run of it beside least_conn.
 func (a *Advice) WriteHTML(w io.Writer) error {
 	evidence := []htmlpage.Block{htmlpage.Prose(a.evidence()), htmlpage.Table{Table: a.gainTable()}}
+	if table := a.flowTable(); len(table.Rows) > 0 {
+		evidence = append(evidence, htmlpage.Prose("These are the same figures for each route or tenant."), htmlpage.Table{Table: table})
+	}
 	if a.sizing != nil {
 		evidence = append(evidence, htmlpage.Prose(a.sizeHeading()))
 		if table := a.sizeTable(); len(table.Rows) > 0 {
-			evidence = append(evidence, htmlpage.Table{Table: table})
+			evidence = append(evidence, htmlpage.Prose("These are the same figures for each route or tenant."), htmlpage.Table{Table: table})
 		}
 	}
 	evidence = append(evidence,
@@ -48,6 +51,9 @@ func (a *Advice) triedTable() tabular.Table {
 	var searched []string
 	for _, d := range dimensions {
 		searched = append(searched, d.option)
+	}
+	if slices.ContainsFunc(a.tried, func(t *trial) bool { return isFair(t.options) }) {
+		searched = append(searched, "fair")
 	}
 	table := tabular.Table{Header: slices.Concat(searched, []string{goal.label() + " ms", "mean ms", "ruled out"})}
 	advised := comparereport.OptionsDocument(a.settings(a.Options)).Cells(searched)

@@ -52,15 +52,20 @@ func limits(s *whatif.Scenario, options balancer.Config) (varied []balancer.Conf
 	if options.MaxInFlight, options.AutoLimit = 0, false; s.WorkersGuessed {
 		return []balancer.Config{options, automatic}
 	}
-	workers := max(s.Pool.Workers, 1)
-	if len(s.Pool.Weights) > 0 {
-		workers = max(workers/slices.Min(s.Pool.Weights), 1)
-	}
-	share := (workers-1)/max(s.Balancers, 1) + 1
+	share, workers := workersOf(s)
 	for _, options.MaxInFlight = range []int{0, share, share + 1 + share/4, 2 * share, workers, 2 * workers} {
 		varied = append(varied, options)
 	}
 	return append(varied, automatic)
+}
+
+// workersOf returns a balancer's share of the workers of a server of weight 1, and all of them.
+func workersOf(s *whatif.Scenario) (share, workers int) {
+	workers = max(s.Pool.Workers, 1)
+	if len(s.Pool.Weights) > 0 {
+		workers = max(workers/slices.Min(s.Pool.Weights), 1)
+	}
+	return (workers-1)/max(s.Balancers, 1) + 1, workers
 }
 
 func views(s *whatif.Scenario, options balancer.Config) (varied []balancer.Config) {
@@ -138,7 +143,7 @@ func (s *search) run(ctx context.Context) (*trial, error) {
 			q.step()
 		}
 	}
-	return best, nil
+	return s.addFairness(ctx, best)
 }
 
 // try returns a trial of each candidate, and runs those that are new.

@@ -27,6 +27,7 @@ func (a *Advice) Write(w io.Writer, format tabular.Format) error {
 	}
 	c.paragraph("", a.Scenario.Headline()+" "+a.evidence())
 	c.table(a.gainTable())
+	c.table(a.flowTable())
 	if a.sizing != nil {
 		c.line("")
 		c.paragraph("", a.sizeHeading())

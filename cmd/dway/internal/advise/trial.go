@@ -25,6 +25,9 @@ type trial struct {
 	// These are in seconds, for each seed. strictP99 counts a lost request as never answered.
 	mean, p50, p99, strictP99 series
 	classP99                  []series
+	// flowP99 is the geometric mean of the flows' p99.
+	flowP99 series
+	flows   []flowTrial
 
 	requests, lost, shed int64
 	longestQueue         int
@@ -58,7 +61,9 @@ func (q Question) runTrials(ctx context.Context, firstSeed, seeds int, trials ..
 		return err
 	}
 	for i, outcome := range outcomes {
-		trials[i/seeds].add(outcome)
+		if trials[i/seeds].add(outcome); outcome.Overloaded == nil {
+			trials[i/seeds].addFlows(q.Scenario.Flows(&outcome.Result))
+		}
 	}
 	return nil
 }

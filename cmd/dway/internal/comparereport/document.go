@@ -62,6 +62,7 @@ type result struct {
 	Classes []class       `json:"classes"`
 	Bursts  []burst       `json:"bursts"`
 	Servers []server      `json:"servers"`
+	Flows   []flow        `json:"flows,omitempty"`
 	// HitRate is from 0 to 1, and is left out if the servers have no caches.
 	HitRate *float64 `json:"hit_rate,omitempty"`
 }
@@ -115,7 +116,9 @@ type server struct {
 func (c Comparison) Document() Document {
 	var results []result
 	for _, o := range c.runs {
-		results = append(results, newResult(o))
+		r := newResult(o)
+		r.Flows = newFlows(c.Scenario.Flows(&o.Result))
+		results = append(results, r)
 	}
 	return Document{tabular.NewResults(results, c.Interrupted), NewScenarioDocument(c.Scenario), append([]string{}, c.findings()...)}
 }
@@ -138,7 +141,7 @@ func NewScenarioDocument(s *whatif.Scenario) ScenarioDocument {
 		d.Faults = append(d.Faults, whatif.FormatFault(fault))
 	}
 	if s.Service.Family != "" {
-		d.Service = whatif.FormatService(s.Service)
+		d.Service = s.ServiceModel()
 	}
 	for _, note := range s.Notes {
 		d.Notes = append(d.Notes, note.Text)

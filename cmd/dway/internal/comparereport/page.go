@@ -49,6 +49,11 @@ func (c Comparison) Sections() []htmlpage.Section {
 		htmlpage.Figures{c.tails(), c.percentiles()},
 		htmlpage.Table{Caption: "Latency in milliseconds, and depth at a server", Table: c.summary()},
 	}}
+	for _, kind := range []string{"route", "tenant"} {
+		if table := c.flows(kind); len(table.Rows) > 0 {
+			latency.Blocks = append(latency.Blocks, htmlpage.Table{Caption: "Latency in milliseconds, by " + kind, Table: table})
+		}
+	}
 	if table := c.spreads(); len(table.Rows) > 0 {
 		latency.Blocks = append(latency.Blocks, htmlpage.Prose(c.spreadCaption()), htmlpage.Table{Table: table})
 	}

@@ -28,6 +28,8 @@ func (c Comparison) Write(w io.Writer, format tabular.Format) error {
 		}
 	}
 	addTable(c.summary())
+	addTable(c.flows("route"))
+	addTable(c.flows("tenant"))
 	addTable(c.recoveries())
 	if len(c.Outcomes) > 0 {
 		fmt.Fprintf(&text, "%s\n\n", c.spreadCaption())

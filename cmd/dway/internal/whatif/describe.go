@@ -13,7 +13,7 @@ import (
 func (s *Scenario) Headline() string {
 	traffic := fmt.Sprintf("%s of the trace (%s)", Count(s.Requests, "request"), s.Source)
 	if s.Source == Synthetic {
-		traffic = fmt.Sprintf("%s (service %s)", Count(s.Requests, "Poisson arrival"), FormatService(s.Service))
+		traffic = fmt.Sprintf("%s (service %s)", Count(s.Requests, "Poisson arrival"), s.ServiceModel())
 	}
 	reports := "no reports"
 	if s.Reports.Poll > 0 {

@@ -70,14 +70,14 @@ func (b budget) admit(c replay.Config) error {
 
 func memoryOf(c replay.Config) int64 {
 	servers, balancers := int64(len(c.Servers)), int64(max(c.Balancers, 1))
-	bytes := servers*(bytesPerServer+int64(c.Cache.Size)*bytesPerEntry) + int64(c.Traffic.Classes+1)*bytesPerClass
+	bytes := servers*(bytesPerServer+int64(c.Cache.Size)*bytesPerEntry) + int64(c.Traffic.Classes+len(c.Traffic.Routes)+len(c.Traffic.Tenants)+1)*bytesPerClass
 	switch c.Policy {
 	case replay.Random, replay.RoundRobin, replay.Hash:
 		return bytes
 	case replay.LeastConn:
 		return bytes + servers*balancers*bytesPerCount
 	default:
-		if c.Options.AutoLimit {
+		if c.Options.Limited() && c.Options.MaxInFlight == 0 {
 			bytes += balancers * servers * bytesPerFinder
 		}
 		return bytes + balancers*(bytesPerBalancer+servers*bytesPerPair)

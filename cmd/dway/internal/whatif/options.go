@@ -14,7 +14,11 @@ type Option = option.Option[replay.Config]
 
 // Options has every option of dway that a run can have. Each row gives a flag to
 // replay and advise, a word in labels, a field in results and a line in the advice.
-var Options = slices.Concat(balancerOptions(), runOptions)
+var Options = slices.Concat(balancerOptions()[:firstBatch], runOptions, balancerOptions()[firstBatch:])
+
+// firstBatch is the balancer's options that come before runOptions. Later ones go at the end, where
+// they move no column of a CSV result.
+const firstBatch = 9
 
 // runOptions are the options of dway that lie outside [balancer.Config].
 var runOptions = option.Table[replay.Config]{affinityOption, backupOption, overflowOption, shareOption}
@@ -72,4 +76,4 @@ func SettingsOf(c replay.Config) Settings {
 }
 
 // HasQueue reports whether requests can wait at the proxies in a run.
-func HasQueue(c replay.Config) bool { return Options.Named("max_in_flight").IsSet(c) }
+func HasQueue(c replay.Config) bool { return c.Options.Limited() }

@@ -54,11 +54,15 @@ type Spec struct {
 	Mix     []float64
 	Bursts  Bursts
 	Keys    replay.Keys
+	Routes  []replay.Route
+	Tenants replay.Tenants
 
 	// Speed is how many times faster than it was logged a trace arrives.
 	Speed float64
 	// KeyFrom is where in a trace the keys were found.
 	KeyFrom string
+	// ShowNames reports a trace's tenants by their names, which may be secrets, and not by hashes.
+	ShowNames bool
 }
 
 // Pool says what servers are like, however many there are.
@@ -109,6 +113,8 @@ type Scenario struct {
 	WorkersGuessed bool
 	// Keyed says that some requests have affinity keys, and Prompts that some have blocks too.
 	Keyed, Prompts bool
+	// RouteNames and TenantNames are those that have results of their own.
+	RouteNames, TenantNames []string
 
 	basis []string
 	// reschedule gives a copy of a trace's scenario the traffic for its speed.
@@ -144,7 +150,7 @@ func (spec Spec) Generate() (*Scenario, error) {
 	s := &Scenario{Spec: spec, Source: Synthetic, Keyed: spec.Keys.Count > 0}
 	s.Servers, s.Load = cmp.Or(s.Servers, DefaultServers), cmp.Or(s.Load, DefaultLoad)
 	s.Service = cmp.Or(s.Service, DefaultService)
-	s.Classes, s.MeanService = cmp.Or(s.Classes, len(s.Mix), 1), s.Service.Mean
+	s.Classes, s.MeanService = cmp.Or(s.Classes, len(s.Mix), 1), replay.Synthetic{Service: s.Service, Routes: s.Routes}.MeanService()
 	s.Requests = cmp.Or(s.Requests, s.defaultRequests())
 	switch {
 	case s.Classes < 1 || s.Classes > priority.MaxClasses:
@@ -155,7 +161,10 @@ func (spec Spec) Generate() (*Scenario, error) {
 		return nil, fmt.Errorf("--mix has %d parts and --classes is %d: want a part for each class", len(s.Mix), s.Classes)
 	}
 	capacity := s.capacity()
-	synthetic := replay.Synthetic{Requests: s.Requests, Load: s.Load, Service: s.Service, Mix: s.Mix, Keys: s.Keys, WarmUp: s.WarmUp}
+	synthetic := replay.Synthetic{
+		Requests: s.Requests, Load: s.Load, Service: s.Service, Mix: s.Mix, Keys: s.Keys, WarmUp: s.WarmUp,
+		Routes: s.Routes, Tenants: s.Tenants,
+	}
 	traffic, err := synthetic.Traffic(capacity)
 	if err != nil {
 		return nil, err
@@ -164,11 +173,11 @@ func (spec Spec) Generate() (*Scenario, error) {
 	if traffic, err = synthetic.Traffic(capacity); err != nil {
 		return nil, err
 	}
-	s.Span, s.WarmUp = traffic.Span, traffic.WarmUp
+	s.Span, s.WarmUp, s.RouteNames, s.TenantNames = traffic.Span, traffic.WarmUp, traffic.Routes, traffic.Tenants
 	if err := s.checkWarmUp(); err != nil {
 		return nil, err
 	}
-	s.restsOnf("invented traffic (%s at load %.3g)", FormatService(s.Service), s.Load)
+	s.restsOnf("invented traffic (%s at load %.3g)", s.ServiceModel(), s.Load)
 	s.notePool(spec, false)
 	s.traffic = func(seed uint64) replay.Traffic {
 		seeded := synthetic
@@ -226,6 +235,7 @@ func (s *Scenario) check() error {
 	}
 	s.describePool()
 	s.describeCaches()
+	s.describeFlows()
 	return s.Config(s.Seed).Validate()
 }
 

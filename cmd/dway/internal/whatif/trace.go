@@ -28,7 +28,11 @@ func (spec Spec) Replay(ctx context.Context, t *trace.Trace) (*Scenario, error) 
 	case s.Service.Family != "":
 		s.notef("Service times are drawn from %s, in place of the trace's own.", FormatService(s.Service))
 	}
-	all := readTrace(t, s.Service, s.Seed)
+	routes, err := s.findFlows(ctx, readTrace(t, s.Service, s.Seed, nil))
+	if err != nil {
+		return nil, err
+	}
+	all := readTrace(t, s.Service, s.Seed, routes)
 	p, err := measure(ctx, all)
 	if err != nil {
 		return nil, err
@@ -63,14 +67,14 @@ func (spec Spec) Replay(ctx context.Context, t *trace.Trace) (*Scenario, error) 
 }
 
 // readTrace yields a trace's requests, with service times from a model if there is one.
-func readTrace(t *trace.Trace, model replay.Distribution, seed uint64) requests {
+func readTrace(t *trace.Trace, model replay.Distribution, seed uint64, routes routeTree) requests {
 	return func(yield func(replay.Request, error) bool) {
 		cursor, draw := t.Requests(), model.Sampler(seed)
 		for r, ok := cursor.Next(); ok; r, ok = cursor.Next() {
 			if model.Family != "" {
 				r.Service = draw()
 			}
-			if !yield(replay.Request{At: r.Arrival, Service: r.Service, Class: r.Class, Content: contentOf(cursor)}, nil) {
+			if !yield(replay.Request{At: r.Arrival, Service: r.Service, Class: r.Class, Content: contentOf(cursor), Call: callOf(cursor, routes)}, nil) {
 				return
 			}
 		}
@@ -121,7 +125,7 @@ func (s *Scenario) schedule(ctx context.Context, all requests, p *profile) error
 	if s.Span = at(p.span); s.Span < 0 {
 		return fmt.Errorf("--warm-up is %v, but the replay lasts %v", warmUp, Round(s.Span+warmUp))
 	}
-	traffic := replay.Traffic{Classes: s.Classes, WarmUp: warmUp, Span: s.Span}
+	traffic := replay.Traffic{Classes: s.Classes, WarmUp: warmUp, Span: s.Span, Routes: s.RouteNames, Tenants: s.TenantNames}
 	traffic.Requests = func(yield func(replay.Request, error) bool) {
 		for r, err := range all {
 			if r.At = at(r.At); !yield(r, err) {

@@ -169,10 +169,10 @@ func (c *caddy) fill(object string, entry *caddyEntry, r *Record) {
 	} else if c.hints.WantPath {
 		r.Path = requestPath(gjson.Get(entry.request, "uri").Str)
 	}
-	if c.hints.Key != "" {
-		header := "headers." + gjson.Escape(textproto.CanonicalMIMEHeaderKey(c.hints.Key))
-		r.Key = cmp.Or(jsonText(gjson.Get(object, c.hints.Key)), jsonText(gjson.Get(entry.request, header)))
+	if c.hints.WantPath {
+		r.Method = gjson.Get(entry.request, "method").Str
 	}
+	r.Key, r.Tenant = fieldOrHeader(object, entry.request, c.hints.Key), fieldOrHeader(object, entry.request, c.hints.Tenant)
 	if c.hints.WantPriority {
 		for i, value := range gjson.Get(entry.request, "headers.Priority").Array() {
 			if i > 0 {
@@ -182,4 +182,13 @@ func (c *caddy) fill(object string, entry *caddyEntry, r *Record) {
 		}
 	}
 	r.Fate = entry.fate()
+}
+
+// fieldOrHeader returns the entry's field with a name, or else the request's header.
+func fieldOrHeader(object, request, name string) string {
+	if name == "" {
+		return ""
+	}
+	header := "headers." + gjson.Escape(textproto.CanonicalMIMEHeaderKey(name))
+	return cmp.Or(jsonText(gjson.Get(object, name)), jsonText(gjson.Get(request, header)))
 }

@@ -28,6 +28,7 @@ func (t *tabular) fill(c *cells, r *Record) error {
 	}
 	r.timeText, r.durationText = t.timeText(c), c[roleDuration]
 	r.Path, r.Class, r.Priority = requestPath(c[rolePath]), c[roleClass], c[rolePriority]
+	r.Method, r.Tenant = cmp.Or(c[roleMethod], requestMethod(c[rolePath])), c[roleTenant]
 	r.Upstream, r.Key, r.Blocks = c[roleUpstream], c[roleKey], c[roleBlocks]
 	if r.Upstream == "" && t.has(roleServer) {
 		r.Upstream = c[roleServer]

@@ -64,8 +64,11 @@ func findColumns(names []string, h *Hints) (c columns, err error) {
 	if !h.WantBlocks {
 		c.index[roleBlocks] = -1
 	}
-	if h.Key != "" && !c.findKey(h.Key, plain, leaves) && err == nil {
+	if h.Key != "" && !c.findHeader(roleKey, h.Key, plain, leaves) && err == nil {
 		err = fmt.Errorf("--key-from %q is not among the columns, which are %s", h.Key, list(names))
+	}
+	if h.Tenant != "" && !c.findHeader(roleTenant, h.Tenant, plain, leaves) && err == nil {
+		err = fmt.Errorf("--tenant-from %q is not among the columns, which are %s", h.Tenant, list(names))
 	}
 	c.findStartAndEnd(plain)
 	if c.index[roleDate] == c.index[roleTime] {
@@ -150,13 +153,13 @@ func (c *columns) findGiven(r role, name string, plain []string) bool {
 	return i >= 0 || name == noColumn && r != roleTime
 }
 
-// findKey also finds a header, under NGINX's or Traefik's name for it or in a nested object.
-func (c *columns) findKey(name string, plain, leaves []string) bool {
-	c.findGiven(roleKey, name, plain)
+// findHeader is findGiven, but also finds a header under NGINX's or Traefik's name for it, or in a nested object.
+func (c *columns) findHeader(r role, name string, plain, leaves []string) bool {
+	c.findGiven(r, name, plain)
 	for _, prefix := range []string{"", "http", "request"} {
-		if !c.has(roleKey) {
-			c.index[roleKey] = slices.Index(leaves, prefix+normalize(name))
+		if !c.has(r) {
+			c.index[r] = slices.Index(leaves, prefix+normalize(name))
 		}
 	}
-	return c.has(roleKey)
+	return c.has(r)
 }

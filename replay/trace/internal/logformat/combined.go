@@ -35,7 +35,7 @@ func (c *combined) split(line string, r *Record) error {
 		return ErrForeign
 	}
 	r.timeText, r.detail, r.Path, r.Fate = when, s.rest, requestPath(request), fateOf(status, request)
-	if !strings.Contains(request, " ") || status == "400" && !strings.Contains(request, " HTTP/") {
+	if r.Method = requestMethod(request); !strings.Contains(request, " ") || status == "400" && !strings.Contains(request, " HTTP/") {
 		r.Fate = Unserved // "-", or a TLS handshake sent to a plain port
 	}
 	var buffer [maxTail]field
@@ -61,6 +61,9 @@ func (c *combined) split(line string, r *Record) error {
 	r.dropGroupName(status)
 	if c.hints.Key != "" {
 		r.Key = named(tail, c.hints.Key)
+	}
+	if c.hints.Tenant != "" {
+		r.Tenant = named(tail, c.hints.Tenant)
 	}
 	r.Class = named(tail, cmp.Or(c.hints.Class, "dway_class"))
 	if c.hints.WantPriority {

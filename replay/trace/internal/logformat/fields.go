@@ -108,6 +108,14 @@ func requestPath(request string) string {
 	return request
 }
 
+// requestMethod returns the method of a request line, or "" for a bare target.
+func requestMethod(request string) string {
+	if method, _, ok := strings.Cut(request, " "); ok && !strings.Contains(method, "/") {
+		return method
+	}
+	return ""
+}
+
 // plainStatus undoes a data frame's habit of writing 101 as 101.0.
 func plainStatus(status string) string { return strings.TrimSuffix(status, ".0") }
 

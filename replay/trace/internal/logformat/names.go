@@ -29,6 +29,7 @@ const (
 	roleFlags  // Envoy's
 	roleServer // names the upstream, but unlike roleUpstream says nothing by being empty
 	roleKey
+	roleTenant
 	roleBlocks
 	roleKind    // tells requests from other entries
 	roleCache   // says whether a cache answered

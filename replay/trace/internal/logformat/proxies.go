@@ -99,7 +99,7 @@ func (t *haproxyTimers) fill(request, status, server string, r *Record) error {
 	}
 	receive, queue, connect, total := times[0], times[1], times[2], times[4]
 	r.Timed, r.Duration, r.Wait = total >= 0, max(total, 0), max(receive, 0)+max(queue, 0)
-	r.Path, r.Fate, r.detail = requestPath(request), fateOf(status, request), t[4]
+	r.Method, r.Path, r.Fate, r.detail = requestMethod(request), requestPath(request), fateOf(status, request), t[4]
 	if connect < 0 || strings.HasPrefix(server, "<") { // <NOSRV>, <STATS>, <CACHE>
 		r.Fate = Unserved
 	}
@@ -141,7 +141,7 @@ func (envoy) split(line string, r *Record) error {
 			continue
 		}
 		r.timeText, r.durationText, r.detail = when, tail[2].text, line
-		r.Path, r.Fate, r.Partial = requestPath(request), fateOf(status, request), s.unclosed
+		r.Method, r.Path, r.Fate, r.Partial = requestMethod(request), requestPath(request), fateOf(status, request), s.unclosed
 		if r.Upstream = tail[numbers+texts-1].text; absent(r.Upstream) || neverConnected(status, flags) {
 			r.Fate = Unserved
 		} else if request == "- - -" { // a TCP connection
@@ -210,7 +210,7 @@ func (a alb) split(line string, r *Record) error {
 	request := fields[albRequest].text
 	r.Upstream = fields[albTarget].text
 	r.timeText, r.AtEnd, r.Partial = fields[0].text, strings.HasPrefix(fields[1].text, "app/"), s.unclosed
-	r.Path, r.Fate, r.Timed = requestPath(request), fateOf(fields[albStatus].text, request), true
+	r.Method, r.Path, r.Fate, r.Timed = requestMethod(request), requestPath(request), fateOf(fields[albStatus].text, request), true
 	for _, timer := range fields[albTimers : albTimers+3] {
 		part, err := stamp.Point.Duration(timer.text, time.Second) // -1 if the request did not get that far
 		r.Duration, r.Timed = r.Duration+min(part, MaxDuration), r.Timed && err == nil

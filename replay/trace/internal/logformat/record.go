@@ -16,7 +16,9 @@ type Hints struct {
 	Format, Stamped, DecimalMark                           string
 	Time, Duration, Path, Class, InputTokens, OutputTokens string // columns
 	// Key names the column or header that holds a request's affinity key.
-	Key          string
+	Key string
+	// Tenant does so for its tenant.
+	Tenant       string
 	DurationUnit time.Duration
 	Clock        stamp.Clock
 	// These ask for fields that take time to find.
@@ -53,11 +55,12 @@ type Record struct {
 	Counted       bool
 	Input, Output float64
 
-	Path, Class, Priority string
+	Method, Path, Class, Priority string
 	// Upstream names the server, or the servers that were tried in turn.
 	Upstream string
 	// Key is the field that [Hints.Key] names, and Blocks is a prompt's list of block IDs.
 	Key, Blocks string
+	Tenant      string
 	Fate        Fate
 	// Partial says that the line ends inside a field.
 	Partial bool

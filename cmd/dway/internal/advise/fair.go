@@ -1,0 +1,158 @@
+package advise
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/cmd/dway/internal/whatif"
+	"github.com/dwaylb/dway/internal/render/tabular"
+	"github.com/dwaylb/dway/replay"
+)
+
+const (
+	// fair must lower the typical flow's p99 by fairGain, and may raise that of all requests by fairCost.
+	// The latter is mostly the slowest route's own time, so the search for it never finds fair worthwhile.
+	fairGain, fairCost = 0.25, 0.1
+	// A flow with fewer requests has no p99 to go by.
+	fewestInFlow = 100
+)
+
+// flowTrial is one route or tenant in a trial. Its series are in seconds, for each seed.
+type flowTrial struct {
+	kind, name string
+	mean, p99  series
+	rare       bool
+}
+
+func (t *trial) addFlows(flows []whatif.Flow) {
+	logs, count := 0.0, 0.0
+	for i, f := range flows {
+		if i == len(t.flows) {
+			t.flows = append(t.flows, flowTrial{kind: f.Kind, name: f.Name, rare: len(t.mean) > 1})
+		}
+		known, p99 := &t.flows[i], f.Latency.Quantile(tail).Seconds()
+		known.mean, known.p99 = append(known.mean, f.Latency.Mean().Seconds()), append(known.p99, p99)
+		if f.Requests >= fewestInFlow && p99 > 0 {
+			logs, count = logs+math.Log(p99), count+1
+		} else {
+			known.rare = true
+		}
+	}
+	t.flowP99 = append(t.flowP99, math.Exp(logs/max(count, 1)))
+}
+
+// fairOptions returns the options with each kind of fairness and each limit that is worth trying.
+func (q Question) fairOptions(options balancer.Config) (varied []balancer.Config) {
+	s := q.Scenario
+	switch routes, tenants := len(s.RouteNames) > 1, len(s.TenantNames) > 1; {
+	case q.Given.Has("fair") || !routes && !tenants:
+		return nil
+	case !tenants:
+		options.Fair = balancer.Fairness{balancer.ByRoute}
+	case !routes:
+		options.Fair = balancer.Fairness{balancer.ByName}
+	default:
+		options.Fair = balancer.Fairness{balancer.ByName, balancer.ByRoute}
+	}
+	if q.Given.Has("max_in_flight") {
+		return []balancer.Config{options}
+	}
+	options.MaxInFlight, options.AutoLimit = 0, false
+	if varied = append(varied, options); !s.WorkersGuessed {
+		options.MaxInFlight, _ = workersOf(s)
+		varied = append(varied, options)
+	}
+	return varied
+}
+
+// addFairness returns the best trial with fair on top of the incumbent's options, if that clearly
+// helps, and otherwise the incumbent.
+func (s *search) addFairness(ctx context.Context, incumbent *trial) (*trial, error) {
+	trials, err := s.try(ctx, s.question.fairOptions(incumbent.options))
+	best, class := incumbent, s.tried[0].goalClass()
+	for _, t := range trials {
+		if err != nil || t.objection(s.tried[0]) != "" || !t.flowP99.Below(incumbent.flowP99) ||
+			t.flowP99.Average() > min((1-fairGain)*incumbent.flowP99.Average(), best.flowP99.Average()) ||
+			t.p99Of(class).Average() > (1+fairCost)*incumbent.p99Of(class).Average() {
+			continue
+		}
+		if s.question.Scenario.Network != (replay.Network{}) {
+			err = s.tryOnSlowerNetwork(ctx, t, fairCost)
+		}
+		if !t.fragile {
+			best = t
+		}
+	}
+	return best, err
+}
+
+func isFair(options balancer.Config) bool { return options.Fair != balancer.Fairness{} }
+
+// flowGain compares one route or tenant under the advice with the same under least_conn.
+type flowGain struct {
+	kind, name string
+	mean, p99  gain
+}
+
+// flowGains is empty unless the advice has fair.
+func (a *Advice) flowGains() (gains []flowGain) {
+	if !isFair(a.Options) || a.baseline.overloaded != nil {
+		return nil
+	}
+	for i, f := range a.advised.flows {
+		if other := a.baseline.flows[i]; !f.rare && !other.rare && len(f.p99) == checkSeeds {
+			gains = append(gains, flowGain{f.kind, f.name, newGain("mean", -1, f.mean, other.mean), newGain("p99", -1, f.p99, other.p99)})
+		}
+	}
+	return gains
+}
+
+// fairFinding says who gains from fair and who pays, or is empty if nobody gains.
+func (a *Advice) fairFinding() string {
+	var winners, payers []string
+	for _, g := range a.flowGains() {
+		name := g.name
+		if g.kind == "tenant" {
+			name = "tenant " + name
+		}
+		if g.p99.better() && g.p99.share >= fairGain {
+			winners = append(winners, fmt.Sprintf("%s lower for %s", percent(g.p99.share), name))
+		} else if g.mean.worse() {
+			payers = append(payers, fmt.Sprintf("%s higher for %s", percent(-g.mean.share), name))
+		}
+	}
+	switch {
+	case len(winners) == 0:
+		return ""
+	case len(payers) == 0:
+		return fmt.Sprintf("with fair, p99 is %s, and no route or tenant clearly pays for it.", strings.Join(winners, ", "))
+	}
+	return fmt.Sprintf("with fair, p99 is %s. In return, the mean is %s.", strings.Join(winners, ", "), strings.Join(payers, ", "))
+}
+
+func (a *Advice) flowTable() tabular.Table {
+	table := tabular.Table{Header: []string{"latency in ms", "of", "least_conn", "dway", "gain", intervalName}}
+	for _, f := range a.flowGains() {
+		for _, g := range []gain{f.mean, f.p99} {
+			table.Add(tabular.Text(g.name), tabular.Text(f.kind+" "+f.name), tabular.Float(1000*g.baseline, 1), tabular.Float(1000*g.advised, 1),
+				number(percent(g.share)), number(percent(g.low)+" to "+percent(g.high)))
+		}
+	}
+	return table
+}
+
+type flowDocument struct {
+	Kind  string         `json:"kind"`
+	Name  string         `json:"name"`
+	Gains []gainDocument `json:"gains"`
+}
+
+func (a *Advice) flowDocuments() (flows []flowDocument) {
+	for _, f := range a.flowGains() {
+		flows = append(flows, flowDocument{f.kind, f.name, []gainDocument{f.mean.document(), f.p99.document()}})
+	}
+	return flows
+}
