@@ -10,6 +10,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/parallel"
+	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/replay"
 	"github.com/dwaylb/dway/staleness"
 )
@@ -34,9 +35,32 @@ func autoLimit(c *replay.Config) { c.Options.AutoLimit = true }
 
 func limitToWorkers(c *replay.Config) { c.Options.MaxInFlight = c.Servers[0].Workers }
 
+func fair(c *replay.Config) { c.Options.Fair = balancer.Fairness{balancer.ByRoute} }
+
+// inClasses puts every third request in a second class, under a limit. Streams do not idle, since that
+// limit could not carry them, and whom to refuse then is just what a reserve is meant to change.
+func inClasses(c *replay.Config) {
+	limitToWorkers(c)
+	all := c.Traffic.Requests
+	c.Traffic.Classes, c.Traffic.Requests = 2, func(yield func(replay.Request, error) bool) {
+		count := 0
+		for r, err := range all {
+			if count++; r.Call.Idle > 0 {
+				r.Call.Idle = 0
+			}
+			if r.Class = priority.Class(count % 3 / 2); !yield(r, err) {
+				return
+			}
+		}
+	}
+}
+
 var trials = []trial{
 	{name: "auto", with: autoLimit, without: defaults, control: limitToWorkers},
 	{name: "defaults", with: defaults, without: func(c *replay.Config) { c.Policy, c.Share = replay.LeastConn, 0 }},
+	{name: "fair", with: fair, without: defaults, control: limitToWorkers},
+	{name: "fair+limit", with: func(c *replay.Config) { limitToWorkers(c); fair(c) }, without: limitToWorkers},
+	{name: "reserve", with: func(c *replay.Config) { inClasses(c); c.Options.Reserve[1] = 0.2 }, without: inClasses},
 	{name: "latency", with: defaults, without: func(c *replay.Config) { c.Options.Latency = balancer.LatencyOff }},
 	{name: "reports", with: defaults, without: func(c *replay.Config) { c.Options.View = staleness.Local }},
 	{name: "share", with: defaults, without: func(c *replay.Config) { c.Share = 0 }},

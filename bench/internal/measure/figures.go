@@ -2,6 +2,7 @@ package measure
 
 import (
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/dwaylb/dway/bench/internal/results"
@@ -36,6 +37,13 @@ func clientFigures(s *scenario.Scenario, all testbed.Results) (figures map[resul
 			}
 		}
 	}
+	if slices.Contains(s.Columns, results.LastClassShare) {
+		_, last := goodput(s, all.OfClass(s.Classes-1))
+		figures[results.LastClassShare] = 100 * last / max(figures[results.Goodput], 1)
+	}
+	if s.HasFlows() {
+		addFlowFigures(figures, s, all)
+	}
 	if s.BurstLoad == 0 {
 		return figures, nil
 	}
@@ -48,6 +56,26 @@ func clientFigures(s *scenario.Scenario, all testbed.Results) (figures map[resul
 		timeline = append(timeline, milliseconds(urgent.Between(at, at+time.Second).Summary().Latency.P99))
 	}
 	return figures, timeline
+}
+
+func addFlowFigures(figures map[results.Metric]float64, s *scenario.Scenario, all testbed.Results) {
+	latency := func(some testbed.Results) testbed.Spread { return some.Between(s.WarmUp, s.Length()).Summary().Latency }
+	if s.To > 0 {
+		quiet := all.Where(func(r testbed.Result) bool { return r.Tenant != scenario.LoudTenant })
+		figures[results.QuietLost] = float64(quiet.Summary().Failed)
+		// Without an answer there is no latency, and a 0 would be the best of all.
+		if during, before := latency(quiet).P99, quiet.Between(0, s.From).Summary().Latency.P99; during > 0 {
+			figures[results.QuietP99], figures[results.QuietP99Before] = milliseconds(during), milliseconds(before)
+			figures[results.QuietDelay] = milliseconds(max(during-before, 0))
+		}
+		return
+	}
+	if quick := latency(all.Where(func(r testbed.Result) bool { return r.Path == scenario.QuickPath })); quick.Mean > 0 {
+		figures[results.QuickMean], figures[results.QuickP99] = milliseconds(quick.Mean), milliseconds(quick.P99)
+	}
+	if slow := latency(all.Where(func(r testbed.Result) bool { return r.Path == scenario.SlowPath })); slow.Mean > 0 {
+		figures[results.SlowMean] = milliseconds(slow.Mean)
+	}
 }
 
 // goodput counts answers by when they came, so that a backlog that drains after the run adds nothing.

@@ -18,6 +18,18 @@ const (
 	UrgentLost      Metric = "class0_lost"    // in the whole run
 	UrgentRefused   Metric = "class0_refused" // with a 503, in the measured time
 
+	// These are for the quickest route and the slowest.
+	QuickMean Metric = "quick_route_mean_ms"
+	QuickP99  Metric = "quick_route_p99_ms"
+	SlowMean  Metric = "slow_route_mean_ms"
+	// These are for all tenants but the loud one. QuietDelay is what it adds to their p99.
+	QuietP99       Metric = "quiet_p99_ms"
+	QuietP99Before Metric = "quiet_p99_before_ms"
+	QuietDelay     Metric = "quiet_p99_rise_ms"
+	QuietLost      Metric = "quiet_lost" // in the whole run
+	// LastClassShare is the least urgent class's part of the work in the good answers.
+	LastClassShare Metric = "last_class_percent"
+
 	// Recovery is +Inf in tables, and absent from the file, if the share did not come back.
 	Recovery Metric = "recovery_s"
 	// Predicted is the mean that replay gives for the same arrivals.
@@ -55,12 +67,14 @@ var labels = map[Metric]string{
 	Recovery:      "share back after, s", Predicted: "replay's mean, ms", Rate: "requests a second", ProxyCPU: "proxy CPU, µs a request",
 	TestbedCPU: "testbed CPU, µs a request", MachineBusy: "machine busy, %", LateMean: "driver late, mean ms", LateP99: "driver late, p99 ms",
 	GoodRate: "good answers a second", Goodput: "goodput, % of capacity", PeakDepth: "most at one backend", HitRate: "cache hits, %",
+	QuickMean: "quick route's mean, ms", QuickP99: "quick route's p99, ms", SlowMean: "slow route's mean, ms", LastClassShare: "last class's share, %",
+	QuietP99: "quiet tenants' p99, ms", QuietP99Before: "their p99 before, ms", QuietDelay: "rise of their p99, ms", QuietLost: "quiet requests lost",
 	OwnBusy: "used by the runs, %", WaitEach: "wait for CPU, ms a request", WaitShare: "wait for CPU, % of the time",
 }
 
 // better reports whether one figure beats another. For most metrics, less is better.
 func (m Metric) better(a, b float64) bool {
-	if m == Rate || m == GoodRate || m == Goodput || m == HitRate {
+	if m == Rate || m == GoodRate || m == Goodput || m == HitRate || m == LastClassShare {
 		return a > b
 	}
 	return a < b

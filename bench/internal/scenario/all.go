@@ -33,7 +33,7 @@ func All(trace *Trace) []*Scenario {
 		healing("hang", testbed.Hanging, "hangs"),
 		hung(), failingGRPC(),
 		overload(),
-	}, limitScenarios(), adviceScenarios(trace), []*Scenario{
+	}, limitScenarios(), fairScenarios(), adviceScenarios(trace), []*Scenario{
 		sharingSlow(), sharingFast(), sharingBurst(),
 		affinityEven(), affinityHot(),
 		throughput(),

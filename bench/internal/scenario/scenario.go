@@ -36,7 +36,7 @@ type Scenario struct {
 	Patience time.Duration
 	// Arrivals are for WarmUp and then for Measured.
 	WarmUp, Measured time.Duration
-	// From and To bound the burst or the fault, counting from the start of the warm-up.
+	// From and To bound the burst, the fault or the loud tenant, counting from the start of the warm-up.
 	From, To  time.Duration
 	BurstLoad float64
 	// Fault strikes the first backend.
@@ -48,6 +48,7 @@ type Scenario struct {
 	work     testbed.Distribution
 	meanWork time.Duration
 	keys     testbed.Keys
+	flows    []flow // in place of work
 	trace    *Trace
 }
 
@@ -113,6 +114,9 @@ func (s *Scenario) Schedule(seed uint64) (testbed.Schedule, error) {
 	if s.trace != nil {
 		schedule := s.trace.first(s.Length())
 		return s.fit(schedule.Scaled(float64(s.Length())/float64(schedule[len(schedule)-1].Due+1), 1))
+	}
+	if s.HasFlows() {
+		return s.flowSchedule(seed)
 	}
 	traffic := testbed.Traffic{Rate: s.Rate(), Duration: s.Length(), Work: s.work, Classes: s.Classes, Keys: s.keys, Seed: seed}
 	if s.BurstLoad > 0 {
