@@ -32,6 +32,14 @@ type Flow struct {
 	meanAt        time.Duration
 }
 
+// levels returns how far a flow is below its class. f may be nil.
+func (f *Flow) levels() int {
+	if f == nil || f.Parent == nil {
+		return 0
+	}
+	return 1 + f.Parent.levels()
+}
+
 func (f *Flow) place() *int { return &f.inCrowd }
 
 func (f *Flow) before(other *Flow) bool {

@@ -23,11 +23,22 @@ func (g *group) empty() bool              { return g.waiters.Len() == 0 && len(g
 
 // first returns the waiter whose turn it is. The group must not be empty.
 func (g *group) first() *list.Element {
-	for g.waiters.Len() == 0 {
-		g = g.children[0]
+	own := g.waiters.Front()
+	if len(g.children) == 0 {
+		return own
 	}
-	return g.waiters.Front()
+	// A group has both waiters and children only after the levels of flows have changed.
+	below := g.children[0].first()
+	if own != nil && own.Value.(arriver).arrived() < below.Value.(arriver).arrived() {
+		return own
+	}
+	return below
 }
+
+// arriver is a [Waiter] for any type of server.
+type arriver interface{ arrived() uint64 }
+
+func (w *Waiter[S]) arrived() uint64 { return w.arrival }
 
 // groupOf returns a flow's group within that of its class, and adds it if there is none.
 func (g *group) groupOf(f *Flow) *group {

@@ -104,7 +104,7 @@ func (l *List[S]) admit(firsts []*Waiter[S], free func() bool) (woke bool) {
 func (l *List[S]) compare(a, b *Waiter[S]) int {
 	switch owed := l.owed(int(a.Class)); {
 	case a.Class == b.Class:
-		return cmp.Or(compareFlows(a.Flow, b.Flow), cmp.Compare(a.arrival, b.arrival))
+		return cmp.Or(cmp.Compare(a.era, b.era), compareFlows(a.Flow, b.Flow), cmp.Compare(a.arrival, b.arrival))
 	case owed == l.owed(int(b.Class)):
 		return cmp.Compare(a.Class, b.Class)
 	case owed:

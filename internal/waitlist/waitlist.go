@@ -43,6 +43,9 @@ type List[S comparable] struct {
 	ticks   uint64                 // orders arrivals and turns
 	offers  []*Waiter[S]           // kept between offers to save allocations
 	roots   [Classes]Flow
+	// An era begins when a waiter's flow has other levels than the last one's. Flows of two eras cannot take turns.
+	era    uint64
+	levels int
 	reserves
 }
 
@@ -74,7 +77,7 @@ type Waiter[S comparable] struct {
 	// says of a waiter that has gone without a slot that a named flow of its wanted more than its share.
 	Reserved, OverShare bool
 
-	arrival                  uint64
+	arrival, era             uint64
 	line                     *line // nil unless it is waiting
 	group                    *group
 	inClass, inGroup, inFlow *list.Element
@@ -184,6 +187,10 @@ func (l *List[S]) add(w *Waiter[S]) {
 	if l.wait(w.Flow, 1); w.Flow != nil && w.Flow.Parent != nil {
 		w.inFlow = w.Flow.waiters.PushBack(w)
 	}
+	if levels := w.Flow.levels(); levels != l.levels {
+		l.era, l.levels = l.era+1, levels
+	}
+	w.era = l.era
 	w.group = w.line[w.Class].groupOf(w.Flow)
 	w.arrival, w.inGroup = l.tick(), w.group.waiters.PushBack(w)
 	l.waiting.Add(1)

@@ -150,13 +150,20 @@ func waitersKeepTheirOrder(p *proxy, tested func()) error {
 		for _, ahead := range p.waiting {
 			tested()
 			before := ahead.queueClass < r.queueClass && p.options.Reserve[r.queueClass] == 0 ||
-				ahead.queueClass == r.queueClass && ahead.Flow == r.Flow && ahead.id < r.id
+				ahead.queueClass == r.queueClass && ahead.Flow == r.Flow && ahead.id < r.id && !p.mixesFairness(r)
 			if before && p.couldHaveHad(ahead, chosen) {
 				return fmt.Errorf("%v took %v, which %v could have had", r, chosen, ahead)
 			}
 		}
 	}
 	return nil
+}
+
+// mixesFairness reports whether a reload has left waiters whose flows have other levels than a
+// request's. There is then no one order, since those go by age and these by turns.
+func (p *proxy) mixesFairness(r *request) bool {
+	differs := func(other *request) bool { return other.fair != r.fair }
+	return slices.ContainsFunc(p.waiting, differs) || slices.ContainsFunc(p.answered, differs)
 }
 
 func flowsTakeTurns(p *proxy, tested func()) error {
