@@ -35,24 +35,26 @@ func fairScenarios() []*Scenario {
 // HasFlows reports whether the requests have paths.
 func (s *Scenario) HasFlows() bool { return len(s.flows) > 0 }
 
-// flowSchedule merges the flows' arrivals. The loud tenant's come only between From and To.
+// flowSchedule merges the flows' arrivals. The loud tenant's come between From and To, on top of the stated load.
 func (s *Scenario) flowSchedule(seed uint64) (all testbed.Schedule, err error) {
+	var flood testbed.Schedule
 	for i, f := range s.flows {
 		schedule, err := testbed.Traffic{Rate: f.rate, Duration: s.Length(), Work: f.work, Seed: seed + uint64(i)<<32}.Schedule()
 		if err != nil {
 			return nil, err
 		}
 		for _, arrival := range schedule {
-			if arrival.Path, arrival.Tenant = f.path, f.tenant; f.tenant != LoudTenant || s.From <= arrival.Due && arrival.Due < s.To {
+			if arrival.Path, arrival.Tenant = f.path, f.tenant; f.tenant != LoudTenant {
 				all = append(all, arrival)
+			} else if s.From <= arrival.Due && arrival.Due < s.To {
+				flood = append(flood, arrival)
 			}
 		}
 	}
+	all, err = s.fit(all)
+	all = append(all, flood...)
 	slices.SortStableFunc(all, func(a, b testbed.Arrival) int { return cmp.Compare(a.Due, b.Due) })
-	if s.To > 0 {
-		return all, nil
-	}
-	return s.fit(all)
+	return all, err
 }
 
 // queuedPeer is HAProxy with as many requests at each backend as it has workers, and a queue for the rest.

@@ -25,7 +25,7 @@ func TestSchedulesOfferTheStatedLoad(t *testing.T) {
 		}
 		var work time.Duration
 		for _, arrival := range schedule {
-			if from <= arrival.Due && arrival.Due < to {
+			if from <= arrival.Due && arrival.Due < to && arrival.Tenant != LoudTenant {
 				work += arrival.Work
 			}
 		}

@@ -91,7 +91,7 @@ func busyPool(t *testing.T) (*balancer.Balancer, *prometheus.Registry, *telemetr
 		}
 		lease.End(balancer.Success)
 	}
-	config.Backups = []string{"b"}
+	config.Backups, config.Fair = []string{"b"}, balancer.Fairness{balancer.ByRoute}
 	if err := pool.Configure(config, balancer.Servers("a", "b")); err != nil {
 		t.Fatal(err)
 	}
