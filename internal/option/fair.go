@@ -19,6 +19,9 @@ func HasPlaceholder(text string) bool {
 	return open >= 0 && strings.LastIndex(text, "}") >= open+2
 }
 
+// FindsLimit reports whether a config has an automatic limit, which fair implies where there is no fixed one.
+func FindsLimit(c balancer.Config) bool { return c.Limited() && c.MaxInFlight == 0 }
+
 // fair has a word for each level. Where a Caddyfile has a placeholder, a flag has "tenant".
 func fair() Value[balancer.Config] {
 	words := func(c balancer.Config, byName string) (levels []string) {

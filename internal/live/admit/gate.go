@@ -12,6 +12,7 @@ import (
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/queued"
 	"github.com/dwaylb/dway/internal/live/refuse"
+	"github.com/dwaylb/dway/internal/option"
 	"github.com/dwaylb/dway/internal/option/invalid"
 	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/staleness"
@@ -140,7 +141,7 @@ func (g *Gate) ServeDepth(w http.ResponseWriter, classes int) {
 		waiting += class.Waiting
 	}
 	fmt.Fprintf(w, "# HELP dway_gate_waiting Requests waiting for a worker.\n# TYPE dway_gate_waiting gauge\ndway_gate_waiting %d\n", waiting)
-	if config := g.workers.Config(); config.Limited() && config.MaxInFlight == 0 {
+	if option.FindsLimit(g.workers.Config()) {
 		fmt.Fprint(w, "# HELP dway_gate_workers The most requests in service at once, as found so far.\n# TYPE dway_gate_workers gauge\n")
 		if limit := status.Servers[0].Limit; limit > 0 {
 			fmt.Fprintf(w, "dway_gate_workers %d\n", limit)

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/dwaylb/dway/internal/live/poll"
+	"github.com/dwaylb/dway/internal/option"
 	"github.com/dwaylb/dway/internal/safe"
 )
 
@@ -24,7 +25,7 @@ func (p *Pool) Start() {
 	if settings.Store != nil {
 		p.background.running.Go(safe.Func("sharing counts", func() { settings.Store.Share(ctx, settings.Name, p.Balancer) }))
 	}
-	if config := p.Balancer.Config(); config.Limited() && config.MaxInFlight == 0 {
+	if option.FindsLimit(p.Balancer.Config()) {
 		p.background.running.Go(safe.Func("logging limits", func() { logLimits(ctx, settings, p.Balancer) }))
 	}
 	if settings.Poll != nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
 
+	"github.com/dwaylb/dway/internal/option"
 	"github.com/dwaylb/dway/replay"
 )
 
@@ -77,7 +78,7 @@ func memoryOf(c replay.Config) int64 {
 	case replay.LeastConn:
 		return bytes + servers*balancers*bytesPerCount
 	default:
-		if c.Options.Limited() && c.Options.MaxInFlight == 0 {
+		if option.FindsLimit(c.Options) {
 			bytes += balancers * servers * bytesPerFinder
 		}
 		return bytes + balancers*(bytesPerBalancer+servers*bytesPerPair)
