@@ -23,7 +23,7 @@ const patience = 30 * time.Second
 
 // fleet is a test's backends.
 type fleet struct {
-	t        *testing.T
+	t        testing.TB
 	all      []*backend
 	arrivals chan *call
 }
@@ -65,7 +65,7 @@ type backend struct {
 	held, peak int
 }
 
-func newFleet(t *testing.T, n int) *fleet {
+func newFleet(t testing.TB, n int) *fleet {
 	f := &fleet{t: t, arrivals: make(chan *call, 1000)}
 	for range n {
 		f.add(caddyharness.FreeAddress(t), nil)

@@ -22,7 +22,7 @@ func check(err error) {
 	}
 }
 
-func equal[T comparable](t *testing.T, what string, got, want T) {
+func equal[T comparable](t testing.TB, what string, got, want T) {
 	t.Helper()
 	if got != want {
 		t.Errorf("%s: got %v, want %v", what, got, want)
@@ -47,7 +47,7 @@ func contains(t *testing.T, text string, parts ...string) {
 	}
 }
 
-func await[T comparable](t *testing.T, what string, want T, read func() T) {
+func await[T comparable](t testing.TB, what string, want T, read func() T) {
 	t.Helper()
 	caddyharness.Eventually(t, func() error {
 		if got := read(); got != want {

@@ -30,7 +30,7 @@ def app(environ, start_response):
 `
 
 // startGunicorns returns the addresses of four gunicorns with four sync workers each.
-func startGunicorns(t *testing.T) string {
+func startGunicorns(t testing.TB) string {
 	root := t.TempDir()
 	check(os.WriteFile(filepath.Join(root, "sleeping.py"), []byte(sleepingApp), 0o600))
 	var addresses []string
@@ -58,12 +58,13 @@ func startGunicorns(t *testing.T) string {
 }
 
 // Each site has gunicorns of its own, and all get the same requests: 60 calls and 5 exports a second.
-func TestGunicornsWithExportsAreSafeUnderAutoAndQuickUnderFair(t *testing.T) {
+// It needs a quiet machine and no race detector, or it measures the wait for a processor.
+func BenchmarkGunicornsWithExports(b *testing.B) {
 	options := []string{"name free", "name auto;max_in_flight auto", "name fair;max_in_flight 4;fair", "name alone;fair"}
-	first, sites, config := newProxy(t), make([]*proxy, len(options)), ""
+	first, sites, config := newProxy(b), make([]*proxy, len(options)), ""
 	for i := range sites {
-		sites[i] = first.at(caddyharness.FreeAddress(t))
-		config += sites[i].site(dway(startGunicorns(t), options[i]))
+		sites[i] = first.at(caddyharness.FreeAddress(b))
+		config += sites[i].site(dway(startGunicorns(b), options[i]))
 	}
 	first.load(config)
 	var mu sync.Mutex
@@ -75,7 +76,7 @@ func TestGunicornsWithExportsAreSafeUnderAutoAndQuickUnderFair(t *testing.T) {
 		if random.IntN(65) >= 5 {
 			path = "/api/items/17"
 		}
-		testbed.SleepUntil(t.Context(), start.Add(due))
+		testbed.SleepUntil(b.Context(), start.Add(due))
 		for i, p := range sites {
 			clients.Go(func() {
 				sent := time.Now()
@@ -91,16 +92,19 @@ func TestGunicornsWithExportsAreSafeUnderAutoAndQuickUnderFair(t *testing.T) {
 	for i, all := range results {
 		api[i] = all.Where(func(r testbed.Result) bool { return r.Path != "/export" }).Summary().Latency
 		exports := all.Where(func(r testbed.Result) bool { return r.Path == "/export" }).Summary().Latency
-		t.Logf("%s: the API's mean is %v and its p99 %v, and the exports' mean is %v", options[i], api[i].Mean, api[i].P99, exports.Mean)
+		b.Logf("%s: the API's mean is %v and its p99 %v, and the exports' mean is %v", options[i], api[i].Mean, api[i].P99, exports.Mean)
 		if failed := all.Summary().Failed; failed > 0 {
-			t.Errorf("%s: %d requests failed", options[i], failed)
+			b.Errorf("%s: %d requests failed", options[i], failed)
 		}
 	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(float64(api[1].Mean)/float64(api[0].Mean), "auto/plain-mean")
+	b.ReportMetric(float64(api[2].P99)/float64(api[0].P99), "fair/plain-p99")
 	// A few requests that wait behind exports make up most of a mean, so chance moves it far.
 	if max(api[1].Mean, api[3].Mean) > 2*api[0].Mean+50*time.Millisecond {
-		t.Error("an automatic limit has done harm")
+		b.Error("an automatic limit has done harm")
 	}
 	if api[2].P99 >= api[0].P99 {
-		t.Error("fair has not helped")
+		b.Error("fair has not helped")
 	}
 }

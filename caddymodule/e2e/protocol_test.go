@@ -115,7 +115,7 @@ func (p *proxy) openWebSocket() *websocket.Conn {
 	return conn
 }
 
-func wantEcho(t *testing.T, conn *websocket.Conn) {
+func wantEcho(t testing.TB, conn *websocket.Conn) {
 	t.Helper()
 	check(conn.Write(t.Context(), websocket.MessageText, []byte("ping")))
 	if _, message, err := conn.Read(t.Context()); err != nil || string(message) != "ping" {

@@ -21,7 +21,7 @@ var quiet = log.New(io.Discard, "", 0)
 // proxy is a Caddy with one site, and a client of it.
 type proxy struct {
 	*caddyharness.Caddy
-	t            *testing.T
+	t            testing.TB
 	address, url string
 	client       *http.Client
 }
@@ -30,7 +30,7 @@ type proxy struct {
 // time out before the test's patience did.
 const endlessQueue = "queue 10 1h"
 
-func newProxy(t *testing.T) *proxy {
+func newProxy(t testing.TB) *proxy {
 	// The client outlasts any wait, so that its giving up cannot bring about what a test awaits.
 	p := &proxy{Caddy: caddyharness.New(t), t: t, client: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 100}, Timeout: 2 * patience}}
 	t.Cleanup(func() { p.client.CloseIdleConnections() })
@@ -120,7 +120,7 @@ func (p *proxy) do(req *http.Request) reply {
 
 // pending is a request that has been sent.
 type pending struct {
-	t     *testing.T
+	t     testing.TB
 	done  chan reply
 	leave context.CancelFunc
 }
@@ -243,7 +243,7 @@ func (p *proxy) awaitRest() {
 	})
 }
 
-func receive[T any](t *testing.T, from <-chan T) T {
+func receive[T any](t testing.TB, from <-chan T) T {
 	t.Helper()
 	select {
 	case value := <-from:
