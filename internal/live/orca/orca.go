@@ -17,6 +17,8 @@ const (
 	Header = "Endpoint-Load-Metrics"
 	// HeaderBin carries a report as a protocol buffer in base64, and wins over [Header].
 	HeaderBin = "Endpoint-Load-Metrics-Bin"
+	// HeaderJSON carries a report in JSON, with or without the name of that form. The other two win over it.
+	HeaderJSON = "Endpoint-Load-Metrics-Json"
 
 	depthMetric = "named_metrics.depth"
 )
@@ -56,6 +58,7 @@ func Reason(err error) string {
 func Remove(fields http.Header) {
 	delete(fields, Header)
 	delete(fields, HeaderBin)
+	delete(fields, HeaderJSON)
 }
 
 // Format returns the value of [Header] for a report, in TEXT form.

@@ -56,6 +56,8 @@ func TestEveryFormGivesTheSameReport(t *testing.T) {
 		{orca.Header: {`JSON {"namedMetrics": {"depth": 7, "depth_0": 1, "depth_1": 2, "depth_2": 4}, "new_field": 1}`}},
 		{orca.Header: {"BIN " + bin}},
 		{orca.HeaderBin: {bin}},
+		{orca.HeaderJSON: {`JSON {"named_metrics": {"depth": 7, "depth_0": 1, "depth_1": 2, "depth_2": 4}}`}},
+		{orca.HeaderJSON: {`{"named_metrics": {"depth": 7, "depth_0": 1, "depth_1": 2, "depth_2": 4}}`}},
 		{orca.HeaderBin: {bin}, orca.Header: {"TEXT named_metrics.depth=99"}},
 		{orca.Header: {orca.Format(seven), "TEXT named_metrics.depth=99"}},
 	} {

@@ -63,23 +63,28 @@ func validateName(name string) error {
 }
 
 // Present reports whether a header may have a report. Most have none, and this is quicker than [Reader.Read].
-func Present(h http.Header) bool { return h[Header] != nil || h[HeaderBin] != nil }
+func Present(h http.Header) bool {
+	return h[Header] != nil || h[HeaderBin] != nil || h[HeaderJSON] != nil
+}
 
 // Read returns the report in a response's header. It fails with [ErrAbsent], or
 // with an error that [Reason] can name. For TEXT it allocates nothing.
 func (r *Reader) Read(h http.Header) (staleness.Report, error) {
-	form, lines := "BIN", h[HeaderBin]
-	prefixed := len(lines) == 0
-	if prefixed {
-		if lines = h[Header]; len(lines) == 0 {
-			return staleness.Report{}, ErrAbsent
-		}
+	var form, value string
+	switch { // Of several lines, Envoy too takes the first.
+	case len(h[HeaderBin]) > 0:
+		form, value = "BIN", h[HeaderBin][0]
+	case len(h[Header]) > 0:
+		value = h[Header][0]
+	case len(h[HeaderJSON]) > 0:
+		form, value = "JSON", strings.TrimPrefix(h[HeaderJSON][0], "JSON ")
+	default:
+		return staleness.Report{}, ErrAbsent
 	}
-	value := lines[0] // as Envoy does
 	if len(value) > maxSize {
 		return staleness.Report{}, ErrOversized
 	}
-	if prefixed {
+	if form == "" {
 		form, value, _ = strings.Cut(value, " ")
 	}
 	sum := tally{metrics: r.metrics}
