@@ -15,22 +15,19 @@ import (
 const (
 	// plainPrefix is how much counts of a prompt that shows no turns: about 1,000 tokens.
 	plainPrefix, plainTokens = 4096, 1024
+	// contextTokens of Ollama's context count, beyond the system prompt. A first turn with its reply has more.
+	contextTokens, bytesPerToken = 32, 4
 	// maxNesting reaches the text of a document within a tool's result within a message.
 	// What lies deeper is hashed as it is written.
 	maxNesting = 8
 )
 
-// replyMarkers begin the model's turn in the common chat templates.
-var replyMarkers = []string{
-	"<|im_start|>assistant", "<|start_header_id|>assistant", "<|start|>assistant", "<|assistant|>", "<｜Assistant｜>",
-	"<start_of_turn>model", "[/INST]", "\nAssistant:", "\nassistant:", "ASSISTANT:", "### Assistant", "### Response",
-}
-
 // request is the fields of a body that its key depends on.
 type request struct {
 	model, salt, cacheKey, conversation gjson.Result
 	system, turns, prompt               gjson.Result
-	continues                           bool // The server has the earlier turns.
+	context                             gjson.Result // Ollama's earlier turns, as tokens
+	continues                           bool         // The server has the earlier turns.
 }
 
 // keyOf returns the key of a body, which may be cut short, or 0 if it holds no prompt. All
@@ -49,10 +46,12 @@ func keyOf(body string) balancer.Key {
 	case r.continues:
 		return 0
 	case r.turns.IsArray() || r.turns.Type == gjson.String:
-		h.addSum(content(r.system, 0))
+		h.addSum(instructions(r.system))
 		if !h.addOpening(r.turns) {
 			return 0
 		}
+	case r.prompt.Exists() && r.context.Get("0").Type == gjson.Number:
+		h.addTokens(r.context, contextTokens+len(r.system.Str)/bytesPerToken)
 	case !h.addPrompt(r.prompt):
 		return 0
 	}
@@ -84,6 +83,12 @@ func parse(body string) (r request) {
 			r.turns = value
 		case "prompt":
 			r.prompt = value
+		case "text", "input_ids": // SGLang's
+			if !r.prompt.Exists() && value.Type != gjson.Null {
+				r.prompt = value
+			}
+		case "context":
+			r.context = value
 		}
 		return true
 	})
@@ -113,10 +118,30 @@ func (h *hash) addOpening(turns gjson.Result) (spoken bool) {
 			return false
 		}
 		spoken = fromUser
-		h.addSum(content(message.Get("content"), 0))
+		if fromUser {
+			h.addSum(content(message.Get("content"), 0))
+		} else {
+			h.addSum(instructions(message.Get("content")))
+		}
 		return true
 	})
 	return spoken
+}
+
+// instructions is content for a system prompt. Some coding agents begin that with a line of
+// metadata that changes with each request, either as a block of its own or within the text.
+func instructions(value gjson.Result) uint64 {
+	sum, first := content(value, 0), value
+	if value.IsArray() {
+		first = value.Get("0.text")
+	}
+	line, rest, _ := strings.Cut(first.Str, "\n")
+	if standsApart := rest == "" && value.IsArray() && value.Get("1").Exists(); isMetadata(line, standsApart) {
+		if sum -= xxhash.Sum64String(first.Str); rest != "" {
+			sum += xxhash.Sum64String(rest)
+		}
+	}
+	return sum
 }
 
 // content hashes what a message says, however it is spelled. Clients turn a string into a
@@ -145,28 +170,19 @@ func (h *hash) addPrompt(prompt gjson.Result) bool {
 		prompt = first
 	}
 	if prompt.IsArray() {
-		tokens := 0
-		prompt.ForEach(func(_, token gjson.Result) bool {
-			h.add(token.Raw)
-			tokens++
-			return tokens < plainTokens
-		})
-		return tokens > 0
+		return h.addTokens(prompt, plainTokens)
 	}
 	h.add(opening(prompt.Str))
 	return prompt.Str != ""
 }
 
-// opening returns a text up to the model's first turn, or else its first bytes.
-func opening(text string) string {
-	end := len(text)
-	for _, marker := range replyMarkers {
-		if at := strings.Index(text[:end], marker); at >= 0 {
-			end = at
-		}
-	}
-	if end == len(text) {
-		end = min(end, plainPrefix)
-	}
-	return text[:end]
+// addTokens adds the start of a list, and reports whether it has any.
+func (h *hash) addTokens(list gjson.Result, most int) bool {
+	tokens := 0
+	list.ForEach(func(_, token gjson.Result) bool {
+		h.add(token.Raw)
+		tokens++
+		return tokens < most
+	})
+	return tokens > 0
 }

@@ -48,7 +48,29 @@ var conversations = map[string][]string{
 	},
 	"the same template": {`{"prompt":"$S<|im_start|>user\nB<|im_end|>\n<|im_start|>assistant\n"}`},
 	"plain text":        {`{"prompt":"$S"}`, `{"prompt":"$S and more"}`},
-	"tokens":            {`{"prompt":[1,2,3]}`, `{"prompt":[[1, 2, 3],[4]]}`},
+	"metadata in a block": {
+		`{"system":[{"type":"text","text":"x-anthropic-billing-header: cc_version=2.1; cch=1fdf3;"},{"type":"text","text":"$S"}],"messages":[{"role":"user","content":"Fix it."}]}`,
+		`{"system":[{"type":"text","text":"Request ID: 77"},{"type":"text","text":"$S"}],"messages":[{"role":"user","content":"Fix it."},{"role":"assistant","content":"Done."}]}`,
+		`{"system":"$S","messages":[{"role":"user","content":"Fix it."}]}`,
+	},
+	"metadata in the text": {
+		`{"messages":[{"role":"system","content":"x-billing-header: cch=1\n\n$S"},{"role":"user","content":"Fix it."}]}`,
+		`{"messages":[{"role":"system","content":"x-billing-header: cch=2\n\n$S"},{"role":"user","content":"Fix it."}]}`,
+	},
+	"a sentence with a colon": {`{"system":"Persona: a pirate","messages":[{"role":"user","content":"Hi"}]}`},
+	"another such sentence":   {`{"system":"Persona: a poet","messages":[{"role":"user","content":"Hi"}]}`},
+	"SGLang's text": {
+		`{"text":"<|im_start|>user\nC<|im_end|>\n<|im_start|>assistant\n","sampling_params":{}}`,
+		`{"input_ids":null,"text":["<|im_start|>user\nC<|im_end|>\n<|im_start|>assistant\nD<|im_end|>\n<|im_start|>user\nE"]}`,
+	},
+	"Ollama's context": {
+		`{"model":"o","prompt":"And?","context":[` + strings.Repeat("1,", 30) + `2,3,4]}`,
+		`{"model":"o","prompt":"Why?","context":[` + strings.Repeat("1,", 30) + `2,3,4,5,6,7]}`,
+	},
+	"another context": {`{"model":"o","prompt":"And?","context":[` + strings.Repeat("1,", 30) + `9,3,4]}`},
+	"a system in it":  {`{"model":"o","system":"` + strings.Repeat("Be brief. ", 40) + `","prompt":"And?","context":[` + strings.Repeat("1,", 120) + `2]}`},
+	"the same in it":  {`{"model":"o","system":"` + strings.Repeat("Be brief. ", 40) + `","prompt":"And?","context":[` + strings.Repeat("1,", 120) + `3]}`},
+	"tokens":          {`{"prompt":[1,2,3]}`, `{"prompt":[[1, 2, 3],[4]]}`},
 }
 
 func TestEachConversationHasOneKeyOfItsOwn(t *testing.T) {
@@ -63,6 +85,30 @@ func TestEachConversationHasOneKeyOfItsOwn(t *testing.T) {
 			if keyOf(strings.ReplaceAll(turn, "$S", longSystem)) != key {
 				t.Errorf("%s: turn %d has another key", name, i+1)
 			}
+		}
+	}
+}
+
+func TestRawPromptsOfAnyTemplateKeepTheirKeys(t *testing.T) {
+	const system = "Use <b>model</b> and <param_name>model</param_name>, if a < b. "
+	for _, template := range []struct{ user, reply string }{
+		{"<|header_start|>user<|header_end|>\n\n%s<|eot|>", "<|header_start|>assistant<|header_end|>\n\n"},
+		{"<|turn>user\n%s<turn|>\n", "<|turn>model\n"},
+		{"<|start_header_id|>user<|end_header_id|>%s<|eot_id|>", "<|start_header_id|>assistant<|end_header_id|>"},
+		{"<start_of_turn>user\n%s<end_of_turn>\n", "<start_of_turn>model\n"},
+		{"<｜User｜>%s", "<｜Assistant｜>"}, {"<|user|>%s", "<|assistant|>"}, {"[INST]%s", "[/INST]"},
+		{"<|start|>user<|message|>%s<|end|>", "<|start|>assistant to=search<|channel|>"},
+		{"<|USER_TOKEN|>%s", "<|CHATBOT_TOKEN|>"}, {"<seed:bos>user\n%s", "<seed:bos>assistant\n"}, {"<new_turn>human\n%s", "<new_turn>bot\n"},
+	} {
+		key := func(turns ...string) balancer.Key {
+			text := system
+			for _, turn := range turns {
+				text += fmt.Sprintf(template.user, turn) + template.reply + "Yes."
+			}
+			return keyOf(fmt.Sprintf(`{"prompt":%q}`, strings.TrimSuffix(text, "Yes.")))
+		}
+		if key("A") != key("A", "B", "C") || key("A") == key("B") {
+			t.Errorf("%q does not mark the first reply", template.reply)
 		}
 	}
 }
