@@ -13,6 +13,11 @@ type FleetStatus struct {
 	// State is "connecting" at first, then "joined" while the store delivers messages in time,
 	// and otherwise "lost".
 	State string
+	// Error is the latest reason why the store is lost or refuses writes, or "" while all is well.
+	Error string
+	// Unstored has the servers whose drain or weight was set here and is not in the store yet. It
+	// holds only at this balancer until then.
+	Unstored []string
 	// Size is the number of balancers, this one included, when they could last be counted.
 	Size int
 	// Lag is the time from a change here until peers know of it.
@@ -44,7 +49,7 @@ func fleetStatus(node *share.Node) *FleetStatus {
 	}
 	s := node.Status()
 	status := &FleetStatus{
-		ID: s.ID, State: s.State.String(), Size: s.Size, Lag: s.Lag, Trust: s.Trust, Agreed: s.Agreed,
+		ID: s.ID, State: s.State.String(), Error: s.Trouble, Unstored: s.Unstored, Size: s.Size, Lag: s.Lag, Trust: s.Trust, Agreed: s.Agreed,
 		Sent: s.Sent, Received: s.Received, Outages: s.Outages, Ignored: s.Ignored,
 	}
 	for _, peer := range s.Peers {

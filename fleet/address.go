@@ -51,6 +51,7 @@ func parseAddress(text string) (a address, err error) {
 	a.username, a.masterSet = u.User.Username(), query.Get("master_set")
 	a.password, _ = u.User.Password()
 	db := query.Get("db")
+	u.Scheme = strings.Replace(u.Scheme, "valkey", "redis", 1)
 	switch {
 	case u.Scheme == "unix" && u.Host == "" && u.Path != "" && a.masterSet == "":
 		a.network, a.hosts = "unix", []string{u.Path}

@@ -34,12 +34,12 @@ const (
 // Config describes a store.
 type Config struct {
 	// URL is redis://[user:password@]host[:port][/db], the same with rediss:// for TLS, or
-	// unix://[user:password@]/path[?db=n].
+	// unix://[user:password@]/path[?db=n]. valkey:// and valkeys:// mean the same as the first two.
 	//
 	// With TLS, the parameters tls_ca, tls_cert and tls_key name PEM files. With the parameter
 	// master_set, the host is a Sentinel, and each addr parameter is a further one.
 	URL string
-	// Logger is told when the store is joined and when it is lost. Nil means [slog.Default].
+	// Logger is told when the store is joined, and of each new cause of trouble with it. Nil means [slog.Default].
 	Logger *slog.Logger
 }
 
@@ -76,7 +76,7 @@ func (s *Store) Share(ctx context.Context, pool string, b *balancer.Balancer) {
 	// Channels are the same in every database, so the name has the number too.
 	m := &member{
 		address: &s.address, key: "dway:" + strconv.Itoa(s.address.db) + ":" + pool,
-		logger: s.logger.With("pool", pool, "store", s.String()), changed: make(chan struct{}, 1),
+		troubles: troubles{logger: s.logger.With("pool", pool, "store", s.String())}, changed: make(chan struct{}, 1),
 	}
 	driver := &share.Driver{ID: newID(), Notify: func() { signal(m.changed) }}
 	m.node = b.JoinFleet(s.String()+" "+m.key, driver)
@@ -100,10 +100,7 @@ type member struct {
 	node      *share.Node
 	changed   chan struct{}
 	connected atomic.Bool
-
-	logger  *slog.Logger
-	logging sync.Mutex
-	logged  share.State
+	troubles
 }
 
 func (m *member) keepTime(ctx context.Context) {
@@ -117,7 +114,7 @@ func (m *member) keepTime(ctx context.Context) {
 			safe.Do("a fleet's clock", func() {
 				// An attempt to connect ends with a more telling error, so the log waits for that.
 				if m.node.Tick(); m.connected.Load() {
-					m.logState("it does not deliver messages in time")
+					m.noteState(errSlow)
 				}
 			})
 		}
@@ -133,7 +130,7 @@ func (m *member) stayConnected(ctx context.Context) {
 		}
 		safe.Do("a fleet's loss of its store", func() {
 			m.node.Disconnected()
-			m.logState(m.address.redact(err))
+			m.noteState(err)
 		})
 		if time.Since(start) > storeTimeout+lastRetry {
 			wait = firstRetry
@@ -143,21 +140,6 @@ func (m *member) stayConnected(ctx context.Context) {
 			return
 		case <-time.After(wait/2 + rand.N(wait/2)): // The proxies should not all come at once.
 		}
-	}
-}
-
-// logState logs each change of the node's state once.
-func (m *member) logState(causeOfLoss string) {
-	m.logging.Lock()
-	defer m.logging.Unlock()
-	switch state := m.node.State(); state {
-	case m.logged:
-	case share.Joined:
-		m.logged = state
-		m.logger.Info("sharing counts through the store")
-	default:
-		m.logged = state
-		m.logger.Warn("cannot share counts through the store; going by this proxy's own until it is back", "error", causeOfLoss)
 	}
 }
 

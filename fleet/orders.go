@@ -60,7 +60,7 @@ func (s *session) reconcile() error {
 			stored[subject] = order
 		}
 	}
-	return s.node.Reconcile(stored, uint64(max(time.Now().UnixMilli(), 0)), func(write map[share.Subject]share.Order, remove []share.Subject) error {
+	err = s.node.Reconcile(stored, uint64(max(time.Now().UnixMilli(), 0)), func(write map[share.Subject]share.Order, remove []share.Subject) error {
 		if len(write) > 0 {
 			command := client.B().Hset().Key(s.key).FieldValue()
 			for subject, order := range write {
@@ -76,6 +76,12 @@ func (s *session) reconcile() error {
 		}
 		return client.Do(ctx, client.B().Hdel().Key(s.key).Field(lapsed...).Build()).Error()
 	})
+	// A store that is out of memory or lacks replicas refuses writes, but still delivers messages.
+	if refusal, refused := valkey.IsValkeyErr(err); err != nil && (!refused || strings.HasPrefix(refusal.Error(), "READONLY")) {
+		return err
+	}
+	s.noteWrite(err)
+	return nil
 }
 
 func fieldOf(subject share.Subject) string { return string(subject.Kind) + " " + subject.Address }

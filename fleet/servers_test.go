@@ -39,13 +39,63 @@ func command(t *testing.T, address string, words ...string) valkey.ValkeyResult 
 	return client.Do(t.Context(), client.B().Arbitrary(words[0]).Args(words[1:]...).Build())
 }
 
+// documentedUsers returns the manual's user of the store and that of its Sentinels, as lines of their configs.
+func documentedUsers() (store, sentinel string) {
+	rules := regexp.MustCompile(`ACL SETUSER (.*)`).FindAllSubmatch(must(os.ReadFile("../docs/sharing.md")), -1)
+	return "\nuser " + string(rules[0][1]), "\nuser " + string(rules[1][1])
+}
+
+func wantNoRefusals(t *testing.T, addresses ...string) {
+	t.Helper()
+	for _, address := range addresses {
+		if refused := must(command(t, address, "ACL", "LOG").ToArray()); len(refused) > 0 {
+			t.Errorf("the server refused %v", refused)
+		}
+	}
+}
+
 func TestTheDocumentedACLIsEnough(t *testing.T) {
 	t.Parallel()
-	rules := regexp.MustCompile(`ACL SETUSER (.*)`).FindSubmatch(must(os.ReadFile("../docs/sharing.md")))[1]
-	address, _ := teststore.Run(t, func(port string) string { return "port " + port + "\nuser " + string(rules) })
-	wantSharing(t, "redis://dway:PASSWORD@"+address)
-	if refused := must(command(t, address, "ACL", "LOG").ToArray()); len(refused) > 0 {
-		t.Errorf("the server refused %v", refused)
+	user, _ := documentedUsers()
+	address, _ := teststore.Run(t, func(port string) string { return "port " + port + user })
+	wantSharing(t, "valkey://dway:PASSWORD@"+address+"/1")
+	wantNoRefusals(t, address)
+}
+
+func TestAStoreThatRefusesWritesStillCarriesCounts(t *testing.T) {
+	for cause, setting := range map[string]string{"OOM": "maxmemory", "NOREPLICAS": "min-replicas-to-write"} {
+		t.Run(cause, func(t *testing.T) {
+			t.Parallel()
+			address, _ := teststore.Run(t, func(port string) string { return "port " + port + "\n" + setting + " 1" })
+			proxies := newFleet(t, 2, "redis://"+address, balancer.Config{})
+			p, peer := proxies[0], proxies[1]
+			check(p.SetDraining("a", true))
+			p.await("the refusal", func(f balancer.FleetStatus) bool { return strings.HasPrefix(f.Error, cause) })
+			must(p.Assign("b", 0))
+			peer.awaitPeersInFlight(0, 1)
+			if f := p.Status().Fleet; f.Outages > 0 || f.Agreed || fmt.Sprint(f.Unstored) != "[a]" || peer.Status().Servers[0].Draining {
+				t.Errorf("with a drain that the store has refused, the fleet is %+v", f)
+			}
+			check(command(t, address, "CONFIG", "SET", setting, "0").Error())
+			peer.awaitDrained(true)
+			p.await("all to be well", func(f balancer.FleetStatus) bool { return f.Error == "" && f.Unstored == nil && f.Agreed })
+			if got := p.log.count(cause); got != 1 {
+				t.Errorf("the refusal was logged %d times", got)
+			}
+		})
+	}
+}
+
+func TestEachNewCauseOfAnOutageIsLoggedAndShown(t *testing.T) {
+	t.Parallel()
+	store := teststore.Start(t, "right")
+	store.Kill()
+	p := newProxy(t, "redis://:wrong@"+store.Address, "api", balancer.Config{})
+	p.await("the first cause", func(f balancer.FleetStatus) bool { return f.Error == "it closed the connection" })
+	store.Restart()
+	p.await("the second cause", func(f balancer.FleetStatus) bool { return strings.Contains(f.Error, "WRONGPASS") })
+	if p.log.count("cannot share") != 2 || p.log.count("WRONGPASS") != 1 {
+		t.Error("each cause was not logged once")
 	}
 }
 
@@ -64,7 +114,7 @@ func TestTLSAndUnixSockets(t *testing.T) {
 	address, _ := teststore.Run(t, func(port string) string {
 		return fmt.Sprintf("port 0\ntls-port %s\ntls-cert-file %s\ntls-key-file %[2]s\ntls-auth-clients no\nunixsocket %s", port, file, socket)
 	})
-	wantSharing(t, "rediss://"+address+"?tls_ca="+file)
+	wantSharing(t, "valkeys://"+address+"?tls_ca="+file)
 	wantSharing(t, "unix://"+socket+"?db=1")
 	doubter := newProxy(t, "rediss://"+strings.Replace(address, "127.0.0.1", "localhost", 1)+"?tls_ca="+file, "api", balancer.Config{})
 	eventually(t, "a certificate for another name to be refused", func() bool { return doubter.log.count("certificate") > 0 })
@@ -72,23 +122,26 @@ func TestTLSAndUnixSockets(t *testing.T) {
 
 func TestProxiesFollowASentinelsFailover(t *testing.T) {
 	t.Parallel()
-	primary, kill := teststore.Run(t, func(port string) string { return "port " + port + "\nrepl-diskless-sync-delay 0" })
+	user, sentinelsUser := documentedUsers()
+	primary, kill := teststore.Run(t, func(port string) string { return "port " + port + "\nrepl-diskless-sync-delay 0" + user })
 	at := strings.Replace(primary, ":", " ", 1)
-	replica, _ := teststore.Run(t, func(port string) string { return "port " + port + "\nreplicaof " + at })
+	replica, _ := teststore.Run(t, func(port string) string { return "port " + port + "\nreplicaof " + at + user })
 	eventually(t, "the replica", func() bool {
 		return strings.Contains(must(command(t, replica, "INFO", "replication").ToString()), "master_link_status:up")
 	})
 	sentinel, _ := teststore.Run(t, func(port string) string {
-		return "port " + port + "\nsentinel monitor main " + at + " 1\nsentinel down-after-milliseconds main 2000\nsentinel failover-timeout main 3000"
+		return "port " + port + "\nsentinel monitor main " + at + " 1\nsentinel down-after-milliseconds main 2000\nsentinel failover-timeout main 3000" + sentinelsUser
 	}, "--sentinel")
-	proxies := wantSharing(t, "redis://"+sentinel+"?master_set=main")
+	proxies := wantSharing(t, "redis://dway:PASSWORD@"+sentinel+"?master_set=main")
 	eventually(t, "the Sentinel to know the replica", func() bool {
 		return len(must(command(t, sentinel, "SENTINEL", "REPLICAS", "main").ToArray())) > 0
 	})
+	wantNoRefusals(t, primary)
 	kill()
 	proxies[0].awaitState("lost")
 	must(proxies[0].Assign("b", 0))
 	proxies[1].awaitPeersInFlight(0, 2)
+	wantNoRefusals(t, replica, sentinel)
 }
 
 // After a failover by DNS, old connections may stay open to a server that is now a replica.

@@ -49,6 +49,7 @@ type link struct {
 	size    int
 	leader  uint64 // the lowest ID, or 0 if that must be found again
 	outages uint64
+	trouble string
 }
 
 type sending struct{ changedAt, sentAt time.Duration }
@@ -129,4 +130,11 @@ func (n *Node) State() State {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return n.link.state
+}
+
+// SetTrouble keeps what is wrong with the store for operators to see, or "" if nothing is.
+func (n *Node) SetTrouble(cause string) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.link.trouble = cause
 }

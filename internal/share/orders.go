@@ -3,6 +3,7 @@ package share
 import (
 	"fmt"
 	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -75,6 +76,8 @@ type knownOrder struct {
 	Order
 	// pending says that it was given here and has no version yet.
 	pending bool
+	// unstored says that it was given here and has not reached the store.
+	unstored bool
 	// repeated says that it has been given here again since the store was last read.
 	repeated bool
 	// idle says that it does not concern the pool, and idleSince when that was first noticed.
@@ -103,7 +106,7 @@ func (o *Orders) Give(subject Subject, order Order) {
 		order.Version = max(order.Version, ended.Version)
 	}
 	o.pending.Store(true)
-	o.put(subject, &knownOrder{Order: order, pending: true})
+	o.put(subject, &knownOrder{Order: order, pending: true, unstored: true})
 }
 
 func (o *Orders) askToReconcile() {
@@ -186,11 +189,36 @@ func (o *Orders) Apply(apply func(Subject, Order) bool) {
 func (n *Node) Reconcile(stored map[Subject]Order, floor uint64, save func(write map[Subject]Order, remove []Subject) error) error {
 	before := n.Orders.InForce()
 	// Peers read the store when they see a new digest, so the orders must be there first.
-	err := save(n.Orders.merge(stored, floor, n.pool.Now(), n.Status()))
+	write, remove := n.Orders.merge(stored, floor, n.pool.Now(), n.Status())
+	err := save(write, remove)
+	n.Orders.noteStored(write, err == nil)
 	if n.pool.Reorder(); n.Orders.InForce() != before {
 		n.Touch()
 	}
 	return err
+}
+
+// noteStored follows an attempt to write the orders that the store lacked.
+func (o *Orders) noteStored(lacked map[Subject]Order, written bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for subject, known := range o.known {
+		if _, wasLacking := lacked[subject]; !known.pending && (written || !wasLacking) {
+			known.unstored = false
+		}
+	}
+}
+
+func (o *Orders) unstored() (addresses []string) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for subject, known := range o.known {
+		if known.unstored {
+			addresses = append(addresses, subject.Address)
+		}
+	}
+	slices.Sort(addresses)
+	return slices.Compact(addresses)
 }
 
 func (o *Orders) merge(stored map[Subject]Order, floor uint64, now time.Duration, status Status) (write map[Subject]Order, remove []Subject) {

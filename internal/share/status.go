@@ -10,6 +10,10 @@ import (
 type Status struct {
 	ID    uint64
 	State State
+	// Trouble is what the driver has last passed to [Node.SetTrouble].
+	Trouble string
+	// Unstored has the addresses of the orders that were given here, and that the store lacks.
+	Unstored []string
 	// Size is the number of proxies among which a limit is divided while the store is lost.
 	Size  int
 	Lag   time.Duration
@@ -31,13 +35,14 @@ type PeerStatus struct {
 // Status returns the node's state.
 func (n *Node) Status() Status {
 	now, pending, orders := n.pool.Now(), n.Orders.Pending(), n.Orders.InForce()
+	unstored := n.Orders.unstored()
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	l := &n.link
 	status := Status{
-		ID: n.id, State: l.state, Size: l.size, Lag: max(l.lag, l.overdue), Trust: n.Trust(),
+		ID: n.id, State: l.state, Trouble: l.trouble, Unstored: unstored, Size: l.size, Lag: max(l.lag, l.overdue), Trust: n.Trust(),
 		// Every peer has spoken within two heartbeats.
-		Agreed: l.state == Joined && now-l.joinedAt > 2*n.beat && len(n.peers)+1 == l.size && !pending,
+		Agreed: l.state == Joined && now-l.joinedAt > 2*n.beat && len(n.peers)+1 == l.size && !pending && len(unstored) == 0,
 		Sent:   n.sender.sequence, Received: n.received, Outages: l.outages, Ignored: map[string]uint64{},
 	}
 	for reason, name := range reasonNames {

@@ -10,12 +10,14 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/caddyserver/caddy/v2"
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/caddymodule/internal/proxy"
 	"github.com/dwaylb/dway/internal/observe/poolview"
+	"github.com/dwaylb/dway/internal/share"
 )
 
 // maxAdminBody is far above the one small object that a request can carry.
@@ -99,10 +101,20 @@ func steer(pool *proxy.Pool, w http.ResponseWriter, req *http.Request, address, 
 	if err != nil && !errors.Is(err, balancer.ErrUnknownServer) {
 		return apiError(http.StatusBadRequest, "%w", err)
 	}
+	awaitStore(pool.Balancer, address)
 	if upstream, ok := pool.ViewUpstream(address); ok && err == nil {
 		return writeJSON(w, upstream)
 	}
 	return apiError(http.StatusNotFound, "pool %q has no upstream %q: GET /dway/pools lists them", pool.Name(), address)
+}
+
+// awaitStore gives a fleet's store the time to take a change or refuse it, so that the answer can say which.
+func awaitStore(b *balancer.Balancer, address string) {
+	for start := time.Now(); time.Since(start) < share.Heartbeat; time.Sleep(5 * time.Millisecond) {
+		if fleet := b.Status().Fleet; fleet == nil || fleet.Error != "" || !slices.Contains(fleet.Unstored, address) {
+			return
+		}
+	}
 }
 
 func readWeight(body io.Reader) (int, error) {

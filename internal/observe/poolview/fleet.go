@@ -1,7 +1,9 @@
 package poolview
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/dwaylb/dway/balancer"
 )
@@ -11,6 +13,8 @@ type Fleet struct {
 	ID string `json:"id"`
 	// State is that of the store: connecting, joined or lost.
 	State string `json:"state"`
+	// Error is the latest reason why the store is lost, or refuses writes.
+	Error string `json:"error,omitempty"`
 	// InFlight is the requests of all proxies. It, LagMS and Trust are nil while the store is not joined.
 	InFlight *int     `json:"in_flight"`
 	Size     int      `json:"size"`
@@ -43,7 +47,7 @@ func newFleet(status *balancer.FleetStatus, inFlight int) *Fleet {
 		return nil
 	}
 	fleet := &Fleet{
-		ID: proxyID(status.ID), State: status.State, Size: status.Size, Agreed: status.Agreed, Peers: []Peer{},
+		ID: proxyID(status.ID), State: status.State, Error: status.Error, Size: status.Size, Agreed: status.Agreed, Peers: []Peer{},
 		Outages: status.Outages, SentMessages: status.Sent, ReceivedMessages: status.Received, IgnoredMessages: status.Ignored,
 	}
 	for _, peer := range status.Peers {
@@ -63,4 +67,11 @@ func fleetInFlight(fleet *balancer.FleetStatus, server *balancer.ServerStatus) *
 		return nil
 	}
 	return new(server.Load.InFlight + server.PeersInFlight)
+}
+
+func unstored(fleet *balancer.FleetStatus, address string) string {
+	if fleet == nil || !slices.Contains(fleet.Unstored, address) {
+		return ""
+	}
+	return cmp.Or(fleet.Error, "the store has not answered yet")
 }
