@@ -9,6 +9,10 @@ import (
 // that has recovered is tried again.
 const mostDoublings = 3
 
+// longestGuess bounds it outright. A long wait on a route that is usually instant, once it has been
+// scaled to the usual request, could otherwise keep a slot for years.
+const longestGuess = 10 * time.Minute
+
 // Owed guesses how much longer one server works on a request that nobody waits for. A server
 // notices that its client has left when it begins the answer, so that is the time to guess.
 //
@@ -53,7 +57,7 @@ func (o *Owed) GiveUp(sent, now time.Duration, scale float64) time.Duration {
 		}
 		rest = (took+rest)<<min(max(o.rounds.Load()-2, 0), mostDoublings) - took
 	}
-	return time.Duration(float64(rest) * scale)
+	return time.Duration(min(float64(rest)*scale, float64(longestGuess)))
 }
 
 // Silence returns how many requests have been given up in the present silence, and in how many
