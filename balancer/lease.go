@@ -29,6 +29,9 @@ const (
 	// Under a limit it keeps its slot for as long as the server probably works on, unless
 	// [Lease.Answered] has been called to say that the work is done.
 	Unanswered
+	// Unreachable is a [Failure] in which the request never got to the server, as with a refused
+	// connection. The request cannot have caused it, so one is enough to avoid the server for a while.
+	Unreachable
 )
 
 // Lease is one request's hold on a server. It has one owner, who must end it:
@@ -77,6 +80,16 @@ func (l *Lease) Uploaded() {
 func (l *Lease) Answered() {
 	if l.held.Owner != nil {
 		l.held.Answered()
+	}
+}
+
+// AwaitBody follows [Lease.Answered] where only a header has come, once the caller is ready for the
+// body. The server is timed again until the next call of Answered. If the client leaves before that,
+// end the lease with [Unanswered]. stream says that the body is a series of events, so that its
+// start is compared with those of other streams, and not with answers that come whole.
+func (l *Lease) AwaitBody(stream bool) {
+	if d := l.held.Owner; d != nil {
+		l.held.AwaitBody(d.Pool.Plan(), stream)
 	}
 }
 

@@ -118,10 +118,12 @@ func (s keyed) wouldTake(c Candidate) bool {
 // tooCold gives a cold server a growing share of its keys. A share of each key's requests would all miss.
 func (s keyed) tooCold(c *Candidate) bool { return s.Slot.Chance() >= c.Warmth }
 
-// KeyErrors returns the run of errors for which a key avoids a server, or nil.
+// KeyErrors returns the run of errors for which a key avoids a server, or nil. One error is enough
+// while the server's own run is longer than the key's, since other requests have then failed there too.
 func KeyErrors(m *pool.Member, site uint16, slot affinity.Slot) *streak.Streak {
-	if keys := m.Sites.At(site).Keys.Load(); keys != nil {
-		if run := keys.Find(uint32(slot)); run != nil && run.Errors() >= moveAfter {
+	standing := m.Sites.At(site)
+	if keys := standing.Keys.Load(); keys != nil {
+		if run := keys.Find(uint32(slot)); run != nil && run.Errors() > 0 && (run.Errors() >= moveAfter || standing.Errors.Errors() > run.Errors()) {
 			return run
 		}
 	}

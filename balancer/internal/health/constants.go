@@ -28,7 +28,7 @@ const (
 
 	// A server that fails at once takes the requests by which busy peers would be compared with it.
 	// So after 3 errors in a row, during which no peer has begun to fail, its depth counts 5 times
-	// for 8 turns.
+	// for 8 turns. An error that is confirmed needs no comparison, and has it shunned for as many.
 	doubtAfter, doubtPenalty, doubtTurns = 3, 0.04, 8
 	// After 4 with no error at any peer, it is shunned for a turn, and for twice as many after each
 	// further one. One rule for both either outlasts a short hang, or shuns servers in an overload.
@@ -49,7 +49,8 @@ const (
 const (
 	// Where requests are few, a hold outlasts [streak.LongestWait]. It then lasts for 192 of the
 	// pool's requests and 8 of the server's turns, so that probes are under 1% of the traffic. A
-	// server that fails one request in n sits out n times as many turns, up to 80.
+	// server that fails one request in n sits out n times as many turns, up to 80. Where requests
+	// are fewer still, the hold ends after n times [streak.LongestQuietWait].
 	leastRequests, leastTurns = 192, 8
 
 	// longestPause is the most of a Retry-After that is honoured.

@@ -28,6 +28,8 @@ const (
 // Outcome is one request's ending.
 type Outcome struct {
 	Result Result
+	// Confirmed says that something other than the request shows a fault to be the server's.
+	Confirmed bool
 	// RetryAfter is the pause that the server has asked for, or 0.
 	RetryAfter time.Duration
 	// Requests is the number of the pool's requests of which the server's share is one.
@@ -102,7 +104,7 @@ func (j *Judge) weigh(r *Record, f *file, o *Outcome) (recovered bool) {
 	var worst finding
 	for line := range f.inquiries {
 		bad := o.Result > Result(line)
-		f.inquiries[line].note(&j.ledgers[line], bad, o.SentAt)
+		f.inquiries[line].note(&j.ledgers[line], bad, o)
 		if bad {
 			worst = stronger(worst, f.inquiries[line].finding(&j.ledgers[line]))
 		}

@@ -11,6 +11,7 @@ import (
 type hold struct {
 	streak.Probes
 	turns, least atomic.Int64
+	longest      atomic.Int64 // time that it lasts, however few turns pass
 	wait, pause  atomic.Int64 // how long requests wait for its peers, and how long it asked to be left
 	proven, sure atomic.Bool
 }
@@ -24,7 +25,9 @@ func (h *hold) begin(f finding, o *Outcome) {
 		pause = min(o.RetryAfter, longestPause)
 	}
 	h.turns.Store(int64(f.turns))
-	h.least.Store(int64(max(leastRequests/o.Requests, leastTurns/max(f.penalty, 0.1))))
+	rarity := 1 / max(f.penalty, 0.1) // The server fails one request in so many.
+	h.least.Store(int64(max(leastRequests/o.Requests, leastTurns*rarity)))
+	h.longest.Store(int64(float64(streak.LongestQuietWait) * rarity))
 	h.wait.Store(int64(max(min(time.Duration(f.turns)*waitPerTurn, wait), pause)))
 	h.pause.Store(int64(pause))
 	h.proven.Store(f.proven)
@@ -33,5 +36,5 @@ func (h *hold) begin(f finding, o *Outcome) {
 }
 
 func (h *hold) over(now time.Duration) bool {
-	return int64(h.Waited(now)) >= h.pause.Load() && h.Due(now, h.turns.Load(), h.least.Load())
+	return int64(h.Waited(now)) >= h.pause.Load() && h.Due(now, h.turns.Load(), h.least.Load(), time.Duration(h.longest.Load()))
 }

@@ -19,14 +19,15 @@ type inquiry struct {
 	lastSeen               tally         // and at the streak's latest error
 	// These count the streak's latest errors: since a steady peer failed, and since any peer did.
 	unopposed, alone uint32
+	confirmed        bool // the latest outcome was an error that is surely the server's
 
 	episode               tally // the server's own part of the ledger
 	steadyFrom, cleanFrom tally // the ledger as the episode began
 	goodRun               uint32
 }
 
-func (q *inquiry) note(l *ledger, bad bool, sentAt time.Duration) {
-	if q.streak == 0 {
+func (q *inquiry) note(l *ledger, bad bool, o *Outcome) {
+	if q.confirmed = o.Confirmed; q.streak == 0 {
 		episodic := q.episode.all > 0
 		q.extendEpisode(l, bad)
 		l.steady.add(bad)
@@ -38,7 +39,7 @@ func (q *inquiry) note(l *ledger, bad bool, sentAt time.Duration) {
 		q.shakenFrom = q.shakenFrom.plus(tally{1, 1}) // the server's own are no part of its peers'
 	}
 	if !bad {
-		q.streak, q.goodSentAt = 0, max(q.goodSentAt, sentAt)
+		q.streak, q.goodSentAt = 0, max(q.goodSentAt, o.SentAt)
 		return
 	}
 	now := l.steady.read()
@@ -48,7 +49,7 @@ func (q *inquiry) note(l *ledger, bad bool, sentAt time.Duration) {
 	if now.bad != q.lastSeen.bad {
 		q.unopposed = 0
 	}
-	overtaken := sentAt != 0 && sentAt < q.goodSentAt
+	overtaken := o.SentAt != 0 && o.SentAt < q.goodSentAt
 	if q.streak == 0 {
 		q.streak, q.streakFrom, q.shakenFrom = 1, now, l.shaken.read()
 	} else if now.all != q.lastSeen.all && !overtaken {
@@ -127,6 +128,9 @@ func (q *inquiry) finding(l *ledger) (found finding) {
 	found = stronger(found, q.streakFinding(l))
 	if q.unopposed >= doubtAfter && l.steady.read().bad == q.lastSeen.bad {
 		found = stronger(found, finding{turns: doubtTurns, penalty: doubtPenalty})
+	}
+	if q.confirmed {
+		found = stronger(found, finding{turns: doubtTurns, penalty: 1})
 	}
 	if q.alone >= aloneAfter && l.lastBad.Load() == q {
 		found = stronger(found, finding{turns: math.Exp2(float64(min(q.alone-aloneAfter, 30))), penalty: 1})

@@ -21,6 +21,7 @@ func (t *Try) teachWait(plan *pool.Plan, now time.Duration) {
 func (e *ending) teachCapacity() (lingers time.Duration) {
 	s, took, left := e.Server, e.at-e.Started, e.outcome == Unanswered
 	served := e.outcome == Success || e.outcome == Declined
+	cutOff := e.answered && (e.outcome == Abandoned || left && e.hollow)
 	if e.answered {
 		s.Streams.Add(-1)
 	} else if served {
@@ -31,6 +32,9 @@ func (e *ending) teachCapacity() (lingers time.Duration) {
 		e.plan.Limits.Ended(e.Started, took, !served && took < e.Route.Hold().Or(&e.plan.Pace).Ample())
 	}
 	switch {
+	case cutOff:
+		e.teachFinder(took)
+		return 0
 	case served || left && e.answered:
 		e.Route.Hold().Add(took, &e.plan.Pace)
 		s.Pace.Add(took)
@@ -38,11 +42,8 @@ func (e *ending) teachCapacity() (lingers time.Duration) {
 		e.teachFinder(took)
 	case left:
 		lingers = e.giveUp()
-	case e.outcome == Failure && !e.answered && s.Owed.Excessive(took, e.scale()):
+	case e.outcome == Failure && !e.answered && !e.unreached && s.Owed.Excessive(took, e.scale()):
 		return e.giveUp() // It has timed out, most likely, and the server may not know.
-	case e.outcome == Abandoned && e.answered:
-		e.teachFinder(took)
-		return 0
 	default:
 		return 0
 	}

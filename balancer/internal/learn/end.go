@@ -17,6 +17,7 @@ const (
 	Abandoned
 	Declined
 	Unanswered
+	Unreachable
 )
 
 // ending is a try that is over.
@@ -25,12 +26,20 @@ type ending struct {
 	plan    *pool.Plan
 	outcome Outcome
 	at      time.Duration
+	// unreached tells an Unreachable from another Failure, as which it counts here.
+	unreached bool
 }
 
 // End learns from a request that has ended. It returns how much longer the server is probably
 // working on it, which is 0 unless the pool has limits and the request was given up.
 func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
-	e, tier := ending{Try: t, plan: plan, outcome: outcome, at: plan.Now()}, plan.TierOf(t.Server)
+	unreached := outcome == Unreachable
+	if unreached {
+		outcome = Failure
+	} else if outcome == Unanswered && t.hollow && t.timing == running {
+		outcome = t.hungOrIdle(plan)
+	}
+	e, tier := ending{Try: t, plan: plan, outcome: outcome, at: plan.Now(), unreached: unreached}, plan.TierOf(t.Server)
 	t.stopTimer(outcome, e.at)
 	if outcome != Success || t.Slot != 0 || !Calm(plan, t) {
 		e.teachHealth(tier)
@@ -53,14 +62,15 @@ func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 func (e *ending) teachLatency(tier *pool.Tier) {
 	cutShort := e.outcome == Unanswered
 	if !cutShort {
-		e.Route.Wait().Add(e.timer, &e.plan.Latency.Waits)
+		e.answers(e.plan).Waits.Add(e.timer)
+		e.plan.Latency.Waits.Add(e.timer)
 	} else if !e.Server.Sites.At(e.Site).Health.Clear() {
 		return // It hangs for this site, which must not make it slow for the others.
 	}
 	// A key's wait hangs on a cache, and says nothing of the server's speed.
 	if e.Slot == 0 {
 		e.plan.Latency.Observe(&e.Server.Latency, &latency.Sample{
-			Latency: e.timer, Kind: e.Route.Latency(), CutShort: cutShort, Depth: int(e.depth), Own: int(e.own),
+			Latency: e.timer, Kind: e.Route.Latency(e.stream), CutShort: cutShort, Depth: int(e.depth), Own: int(e.own),
 			Group: e.group, Servers: len(tier.Members), At: e.at,
 		})
 	} else if !cutShort {

@@ -45,6 +45,8 @@ type Try struct {
 	// limited says that the pool had limits at the pick. Only then is answered kept.
 	limited, answered bool
 	watched           bool // it is in a cohort of the watch for floods
+	// hollow says that the answer has a header and nothing more yet, and stream that its body is events.
+	hollow, stream bool
 }
 
 // timing is the state of the timer, which measures how long the server takes to begin its answer.
@@ -104,11 +106,27 @@ func (t *Try) Answered(plan *pool.Plan) {
 	switch t.timing {
 	case running:
 		t.timer, t.timing = plan.Now()-t.timer, stopped
-		t.Server.Latency.Answered()
+		if t.Server.Latency.Answered(); t.hollow {
+			t.noteBegun(plan)
+		}
 	case paused:
 		t.timing = untimed
 		t.Server.Latency.Answered()
 	}
+	t.hollow = false
+}
+
+// AwaitBody has the timer go on from where the header stopped it. Limits still go by the header,
+// or streams that are rightly idle would pass for a backlog.
+func (t *Try) AwaitBody(plan *pool.Plan, stream bool) {
+	if t.hollow, t.stream = true, stream; t.timing == stopped {
+		t.timer, t.timing = plan.Now()-t.timer, running
+	}
+}
+
+// answers returns the record of requests like this one.
+func (t *Try) answers(plan *pool.Plan) *route.Answers {
+	return plan.Routes.AnswersOf(t.Route, t.stream)
 }
 
 // stopTimer is for a request that has ended. Its wait is then known unless it is untimed.

@@ -24,10 +24,34 @@ type Route struct {
 	parent  *Route
 	segment string
 	served  atomic.Uint64
-	// wait is until the answer begins, and hold until it ends.
+	// wait is until the answer's header, and hold until its end.
 	wait, hold Durations
-	latency    latency.Kind
+	// One route may have both kinds, as an LLM server's does. A stream begins long before a whole answer would.
+	whole, streamed Answers
 }
+
+// Answers is how one kind of answer begins.
+type Answers struct {
+	Waits pace.Pace
+	// Begun is when the request was sent whose body has begun last, at any server.
+	Begun atomic.Int64
+	// Idle is above 0 while some of the bodies are known to stay empty at servers that are well.
+	Idle    atomic.Int64
+	latency latency.Kind
+}
+
+// Known reports whether there have been enough waits to go by.
+func (a *Answers) Known() bool { return a.Waits.Count() >= fewest }
+
+func (r *Route) answers(stream bool) *Answers {
+	if stream {
+		return &r.streamed
+	}
+	return &r.whole
+}
+
+// AnswersOf returns the record of a route's streams, or of its other answers.
+func (t *Table) AnswersOf(r *Route, stream bool) *Answers { return cmp.Or(r, &t.root).answers(stream) }
 
 // String returns the method and the path.
 func (r *Route) String() string {
@@ -52,7 +76,7 @@ func (r *Route) Served() {
 // HasServed reports whether the route has ever given a good answer.
 func (r *Route) HasServed() bool { return r != nil && r.served.Load() > 0 }
 
-// Wait returns how long the route's requests wait for their answers to begin.
+// Wait returns how long the route's requests wait for their answers' headers.
 func (r *Route) Wait() *Durations {
 	if r == nil {
 		return nil
@@ -68,12 +92,12 @@ func (r *Route) Hold() *Durations {
 	return &r.hold
 }
 
-// Latency returns the latency model's own record of the route.
-func (r *Route) Latency() *latency.Kind {
+// Latency returns the latency model's own record of the route's streams, or of its other answers.
+func (r *Route) Latency(stream bool) *latency.Kind {
 	if r == nil {
 		return nil
 	}
-	return &r.latency
+	return &r.answers(stream).latency
 }
 
 // Durations is one kind of duration of one route. A nil Durations learns nothing.

@@ -39,7 +39,7 @@ const (
 
 // Table is a pool's routes. The zero Table is ready to use, and is safe for concurrent use.
 type Table struct {
-	root Route
+	root Route // also keeps the waits of requests whose route is not known
 	// Waits and Holds relate the routes' durations of each kind to one another.
 	Waits, Holds Comparison
 

@@ -19,15 +19,18 @@ import (
 // Server is safe for concurrent use. Every pick reads the fields up to the start of Counts, so they
 // stand together, in as few cache lines as can be.
 type Server struct {
-	Address  string
-	Ramp     ramp.Ramp
-	Latency  latency.Record
-	Sites    BySite[Standing]
-	Counts   staleness.Counts // our own requests
-	Reported staleness.Reported
-	Failures atomic.Uint64
-	Peers    atomic.Pointer[share.Tally] // the requests of the fleet's other proxies, or nil
-	Hot      affinity.Majority
+	Address         string
+	Ramp            ramp.Ramp
+	Latency         latency.Record
+	Sites           BySite[Standing]
+	Counts          staleness.Counts // our own requests
+	Reported        staleness.Reported
+	Failures        atomic.Uint64
+	Peers           atomic.Pointer[share.Tally] // the requests of the fleet's other proxies, or nil
+	Hot             affinity.Majority
+	streamed, whole Bodies
+	// RefusesPolls says that its latest poll got no connection, or an error of the server's own.
+	RefusesPolls atomic.Bool
 	// Awaited counts, by class, the waiters whose keys put this server first.
 	Awaited [priority.MaxClasses]atomic.Int32
 
@@ -38,6 +41,19 @@ type Server struct {
 	Progress atomic.Int64 // when a request last ended, or the limit was last loosened
 	Streams  atomic.Int64 // requests whose answers have begun and not ended
 	Long     atomic.Int64 // requests that take far longer than most, under fair queueing
+}
+
+// Bodies is what a server has lately done after the headers of one kind of answer. It has when the
+// latest request was sent whose body began, the latest whose client left before that, and the latest
+// whose client did so after a wait far beyond the usual.
+type Bodies struct{ Begun, Empty, LongEmpty atomic.Int64 }
+
+// Bodies returns the record of the server's streams, or of its other answers.
+func (s *Server) Bodies(stream bool) *Bodies {
+	if stream {
+		return &s.streamed
+	}
+	return &s.whole
 }
 
 // Busy reports whether the server holds any of our requests.

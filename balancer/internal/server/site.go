@@ -11,8 +11,8 @@ import (
 // one of them may be broken on a server where the others work.
 type Standing struct {
 	Keys   atomic.Pointer[streak.Keys] // made when a request with a key first ends badly
-	Errors streak.Streak               // kept only in a pool that has backups
-	Down   atomic.Bool                 // by the host's latest verdict
+	Errors streak.Streak
+	Down   atomic.Bool // by the host's latest verdict
 	Health health.Record
 }
 

@@ -23,7 +23,8 @@ func (p *Probes) Pass() { p.passed.Add(1) }
 func (p *Probes) Waited(now time.Duration) time.Duration { return now - time.Duration(p.since.Load()) }
 
 // Due reports whether so many turns have passed, or else [LongestWait] and the least number of them.
-func (p *Probes) Due(now time.Duration, turns, least int64) bool {
-	passed := p.passed.Load()
-	return passed >= turns || passed >= least && p.Waited(now) >= LongestWait
+// Where requests are too few even for that, it is enough that the longest time has.
+func (p *Probes) Due(now time.Duration, turns, least int64, longest time.Duration) bool {
+	passed, waited := p.passed.Load(), p.Waited(now)
+	return passed >= turns || passed >= least && waited >= LongestWait || waited >= longest
 }

@@ -14,9 +14,13 @@ import (
 const (
 	// LongestWait bounds the time between probes, so that whatever has healed is soon back.
 	LongestWait = 5 * time.Second
+	// LongestQuietWait is the bound where requests are few. At one a second, probes stay under 1% of them.
+	LongestQuietWait = 2 * time.Minute
 	// probeTurns is the least number of turns between probes. The first probe waits for nothing else,
 	// so that a false alarm costs little.
 	probeTurns = 8
+	// longRun is more errors than any rule asks for.
+	longRun = 8
 	// keptKeys is how many keys may keep failing at one server before their errors count
 	// against it in full.
 	keptKeys = 8
@@ -32,9 +36,11 @@ type Streak struct {
 // Errors returns the length of the run.
 func (s *Streak) Errors() int { return int(s.errors.Load()) }
 
-// Fail adds an error.
-func (s *Streak) Fail(now time.Duration) {
-	s.errors.Add(1)
+// Fail adds an error. One that is confirmed by other evidence counts as a long run.
+func (s *Streak) Fail(now time.Duration, confirmed bool) {
+	if s.errors.Add(1); confirmed {
+		s.errors.Add(longRun)
+	}
 	s.Restart(now)
 }
 
@@ -49,9 +55,9 @@ func (s *Streak) End() {
 // ProbeDue reports whether the next request should be sent in spite of the errors.
 func (s *Streak) ProbeDue(now time.Duration) bool {
 	if s.Probed() {
-		return s.Due(now, math.MaxInt64, probeTurns)
+		return s.Due(now, math.MaxInt64, probeTurns, LongestQuietWait)
 	}
-	return s.Due(now, probeTurns, probeTurns)
+	return s.Due(now, probeTurns, probeTurns, LongestQuietWait)
 }
 
 // Probed reports whether there has been a probe during the run.
