@@ -11,12 +11,10 @@ package balancer
 import (
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/dwaylb/dway/balancer/internal/dispatch"
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/internal/share"
-	"github.com/dwaylb/dway/staleness"
 )
 
 // Balancer is a pool of servers. It is safe for concurrent use.
@@ -65,14 +63,6 @@ func (b *Balancer) ForgetSite(site int) {
 	for _, m := range b.core.Pool.Plan().Members {
 		m.Sites.At(siteOf(site)).Forget()
 	}
-}
-
-// Observe takes a report that a poll of a server has just returned, and that was
-// current at the given time. It is ignored if it is invalid, if the server is not
-// in the pool, or if a newer one has arrived.
-func (b *Balancer) Observe(address string, report staleness.Report, at time.Time) {
-	plan := b.core.Pool.Plan()
-	peers.Record(plan, address, &report, min(plan.Offset(at), plan.Now()), nil)
 }
 
 // JoinFleet is how package fleet and replay connect a balancer to its peers. Other programs

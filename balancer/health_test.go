@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/dwaylb/dway/internal/rig/simulation"
+	"github.com/dwaylb/dway/staleness"
 )
 
 func failingOn(addresses ...string) func(*Lease) Outcome {
@@ -50,7 +51,57 @@ func TestTheOneHealthyServerOfManyIsFound(t *testing.T) {
 
 func TestWithFewRequestsProbesStayASmallShare(t *testing.T) {
 	r := newRig(t, Config{}, equal(3))
-	r.within("failures", r.inTurn(600, time.Minute, Request{}, failingOn("0"))["0"], 6, 12)
+	r.within("failures", r.inTurn(600, time.Second, Request{}, failingOn("0"))["0"], 6, 12)
+}
+
+func TestAQuietPoolFindsAHealedServerWithinMinutes(t *testing.T) {
+	for _, key := range []Key{0, 1, 2, 3} {
+		r := newRig(t, Config{}, equal(2))
+		healed := r.pick(Request{Key: key})
+		address := healed.Address()
+		healed.End(Success)
+		r.inTurn(100, 20*time.Second, Request{Key: key}, failingOn(address))
+		r.within("its requests in five minutes", r.inTurn(15, 20*time.Second, Request{Key: key}, nil)[address], 1, 15)
+	}
+}
+
+func TestOneErrorIsEnoughBesideOtherEvidence(t *testing.T) {
+	failOnce := func(r *rig, key Key, outcome Outcome) string {
+		lease := r.pick(Request{Key: key})
+		defer lease.End(outcome)
+		return lease.Address()
+	}
+	for name, c := range map[string]struct {
+		prepare func(r *rig, home string)
+		outcome Outcome
+		leaves  bool
+	}{
+		"none":                 {func(*rig, string) {}, Failure, false},
+		"a refused connection": {func(*rig, string) {}, Unreachable, true},
+		"refused polls":        {func(r *rig, home string) { r.Missed(home, PollRefused) }, Failure, true},
+		"refused polls alone":  {func(r *rig, home string) { r.Missed(home, PollRefused) }, Success, false},
+		"a missing page":       {func(r *rig, home string) { r.Missed(home, PollUnusable) }, Failure, false},
+		"polls that work again": {func(r *rig, home string) {
+			r.Missed(home, PollRefused)
+			r.Observe(home, staleness.Report{}, r.time)
+		}, Failure, false},
+		"another key's error": {func(r *rig, home string) {
+			other := Key(2)
+			for failOnce(r, other, Success) != home {
+				other++
+			}
+			failOnce(r, other, Failure)
+		}, Failure, true},
+	} {
+		r := newRig(t, Config{}, equal(3))
+		home := failOnce(r, 1, Success)
+		c.prepare(r, home)
+		failOnce(r, 1, c.outcome)
+		if left := failOnce(r, 1, Success) != home; left != c.leaves {
+			t.Errorf("%s: that the key has left is %v", name, left)
+		}
+		r.within(name+": back at its server", r.inTurn(100, 10*time.Millisecond, Request{Key: 1}, nil)[home], 50, 100)
+	}
 }
 
 func TestServersThatFailAlikeStaySpread(t *testing.T) {

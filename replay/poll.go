@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/replay/internal/events"
 	"github.com/dwaylb/dway/staleness"
 )
@@ -52,8 +53,14 @@ func (e *engine) addPolls() {
 func (e *engine) poll() {
 	p := &e.polls
 	pair, servers := p.order[p.turn], uint32(len(e.servers))
-	if s := &e.servers[pair%servers]; !s.Silent && s.failing == 0 && s.hanging == 0 {
-		p.fleet.balancers[pair/servers].Observe(s.address, p.answer(s), p.fleet.now())
+	switch b, s := p.fleet.balancers[pair/servers], &e.servers[pair%servers]; {
+	case s.Silent:
+	case s.failing > 0:
+		b.Missed(s.address, balancer.PollRefused)
+	case s.hanging > 0:
+		b.Missed(s.address, balancer.PollOverdue)
+	default:
+		b.Observe(s.address, p.answer(s), p.fleet.now())
 	}
 	// Changing places with a recent turn jitters both pairs' next polls.
 	other := max(p.turn-p.random.IntN(len(p.order)/jitterParts+1), 0)

@@ -25,6 +25,12 @@ const (
 	herdTolerance = 0.05
 	// cautionGain takes caution from 0 to 1 in 200 requests that each meet a herd.
 	cautionGain = 0.005
+	// Each poll that repeats a depth confirms this much more of it.
+	confirmGain = 0.5
+	// What lasts at one server beyond this much above the mean is not expected at the others. Without
+	// that, a server that reported 50 beside two at 3 kept a quarter of the requests with keys. With
+	// no margin, 16 proxies near full load had 16% more mean latency.
+	outlierMargin = 5
 	// A report expires after this many times the usual gap between a server's reports.
 	expiryGaps = 16
 	// longSilence stands in for that time while the gap is not known. It also ends the
@@ -43,15 +49,17 @@ const (
 //	trust    = 1 / (1 + age/τ)
 //	estimate = prior + trust · (reported − prior)
 //
-// The prior is a little above the pool's mean, and τ follows the time between a
-// server's departures. Both are learned, so nothing depends on how long requests
-// take or on how many workers a server has.
+// The prior is a little above the pool's mean, and higher for a server that poll after poll
+// finds above that mean. τ follows the time between a server's departures. Both are learned,
+// so nothing depends on how long requests take or on how many workers a server has.
 //
 // The zero Estimator is ready to use, and is safe for concurrent use. Reading takes no lock.
 type Estimator struct {
 	firstAt atomic.Int64 // time of the first report plus 1, so that 0 means none
 	lastAt  atomic.Int64 // and of the latest
 	polled  atomic.Bool
+	// heldUntil is when the last report that an overdue poll keeps alive ends.
+	heldUntil atomic.Int64
 
 	// Those who find the lock taken skip learning from their sample, and do not wait.
 	learning           sync.Mutex
@@ -91,14 +99,15 @@ func (e *Estimator) Record(server *Reported, sample *Sample) {
 	e.reports = min(e.reports+1, float64(max(sample.Servers, leastWindow)))
 	gain := 1 / e.reports
 	before := e.others.load()
-	deviation := e.others.follow(others.total, gain) - before
+	passing := 1 - server.lasting(before+outlierMargin)/max(others.total, 1e-9)
+	deviation := e.others.follow(passing*others.total, gain) - before
 	if e.reports > 1 { // the first had no mean to deviate from
 		e.variance.blend(deviation*deviation, gain)
 		e.watchForHerds(deviation, float64(sent))
 	}
 	e.depth.follow(depth, gain)
 	for class := range sample.Mine {
-		e.byClass[class].follow(others.byClass[class], gain)
+		e.byClass[class].follow(passing*others.byClass[class], gain)
 	}
 	if sample.Polled {
 		e.lastPollAt = max(e.lastPollAt, sample.At)
@@ -111,6 +120,17 @@ func (e *Estimator) Record(server *Reported, sample *Sample) {
 		e.gap.blend(float64(gap), 1/(e.reports-1))
 	} else {
 		e.firstAt.Store(int64(sample.At) + 1)
+	}
+}
+
+// SetOverdue says whether a poll of a server is taking too long. While it is, the server's latest
+// report is the least that it is taken to hold, for up to a minute.
+func (e *Estimator) SetOverdue(server *Reported, overdue bool) {
+	if server.overdue.Load() != overdue {
+		server.overdue.Store(overdue)
+	}
+	if until := int64(server.time() + longSilence); overdue && server.time() >= 0 && until > e.heldUntil.Load() {
+		e.heldUntil.Store(until)
 	}
 }
 
@@ -156,12 +176,14 @@ func (f *atomicFloat) follow(depth, gain float64) float64 {
 type Reading struct {
 	now               time.Duration
 	first, last       priority.Class
+	mean              float64
 	prior, classPrior float64
 	deviation, tau    float64
 	noise, caution    float64
 	// Reports from before expiry are void, and so is silence since firstAt.
 	expiry, firstAt time.Duration
 	lastAt          time.Duration
+	heldUntil       time.Duration
 	raw             bool
 }
 
@@ -170,7 +192,8 @@ type Reading struct {
 func (e *Estimator) Read(view View, now time.Duration, servers int, first, last priority.Class) Reading {
 	r := Reading{
 		now: now, first: first, last: last, raw: view == Raw,
-		prior: e.others.load(), firstAt: time.Duration(e.firstAt.Load() - 1), lastAt: time.Duration(e.lastAt.Load()),
+		mean: e.others.load(), prior: e.others.load(), firstAt: time.Duration(e.firstAt.Load() - 1), lastAt: time.Duration(e.lastAt.Load()),
+		heldUntil: time.Duration(e.heldUntil.Load()),
 	}
 	for class := first; class <= last; class++ {
 		r.classPrior += e.byClass[class].load()
@@ -195,7 +218,7 @@ func (e *Estimator) Read(view View, now time.Duration, servers int, first, last 
 }
 
 // Expired reports whether every server is [Reading.Silent], so that there is nothing to go by.
-func (r *Reading) Expired() bool { return r.lastAt < r.expiry }
+func (r *Reading) Expired() bool { return r.lastAt < r.expiry && r.now >= r.heldUntil }
 
 // Caution is the share of picks, from 0 to 1, that should ignore reports in order
 // to break up a herd.
@@ -205,7 +228,12 @@ func (r *Reading) Caution() float64 { return r.caution }
 // It is then put a deviation above the prior, or it would draw all the requests that
 // the others' reports turn away. So the caller must give it its turn some other way.
 func (r *Reading) Silent(server *Reported) bool {
-	return max(server.time(), r.firstAt) < r.expiry
+	return max(server.time(), r.firstAt) < r.expiry && !r.holds(server)
+}
+
+// holds reports whether an overdue poll keeps a server's latest report in force.
+func (r *Reading) holds(server *Reported) bool {
+	return server.overdue.Load() && server.time() >= 0 && r.now < server.time()+longSilence
 }
 
 // Others estimates others' load on a server, in the reading's classes and in all.
@@ -223,6 +251,14 @@ func (r *Reading) Others(server *Reported) (inClasses, total, noise float64) {
 	if r.raw {
 		return inClasses, server.total.load(), 0
 	}
+	reported, lasting := server.total.load(), server.lasting(r.mean)
 	trust := r.tau / (r.tau + float64(max(r.now-at, 0)))
-	return r.classPrior + trust*(inClasses-r.classPrior), r.prior + trust*(server.total.load()-r.prior), trust * r.noise
+	prior, classPrior := r.prior+lasting, r.classPrior
+	if lasting > 0 {
+		classPrior += lasting * inClasses / max(reported, lasting)
+	}
+	if reported > prior && r.holds(server) {
+		return inClasses, reported, 0
+	}
+	return classPrior + trust*(inClasses-classPrior), prior + trust*(reported-prior), trust * r.noise
 }

@@ -94,9 +94,12 @@ func (s *Sample) split() (others load, depth float64) {
 // Reported holds the load that other balancers last had on one server. Reading takes no lock, and so
 // may mix two consecutive reports, which is no worse than either.
 type Reported struct {
-	at      atomic.Int64 // time of the report plus 1, so that 0 means none
-	total   atomicFloat
-	byClass [priority.MaxClasses]atomicFloat
+	at    atomic.Int64 // time of the report plus 1, so that 0 means none
+	total atomicFloat
+	// confirmed is the part of total that poll after poll has shown.
+	confirmed atomicFloat
+	overdue   atomic.Bool // its next poll is
+	byClass   [priority.MaxClasses]atomicFloat
 
 	writing sync.Mutex
 	// The last gauge that differed from the one before, and our picks until then.
@@ -123,6 +126,7 @@ func (r *Reported) store(sample *Sample, others *load) (sent uint32, ok bool) {
 		return 0, false
 	}
 	defer r.at.Store(int64(sample.At) + 1)
+	defer r.confirm(r.total.load(), sample.Polled)
 	gauge := float32(-1)
 	if sample.Polled {
 		gauge = float32(sample.Report.Depth)
@@ -142,6 +146,22 @@ func (r *Reported) store(sample *Sample, others *load) (sent uint32, ok bool) {
 		r.byClass[class].store(others.byClass[class])
 	}
 	return sent, true
+}
+
+// confirm follows a report, and takes the total before it. What is confirmed rises step by step and
+// falls at once, so chance adds little. Only polls raise it: reports on responses end when the
+// server is avoided, and nothing would then lower it again.
+func (r *Reported) confirm(earlier float64, polled bool) {
+	confirmed, both := r.confirmed.load(), min(earlier, r.total.load())
+	if polled {
+		confirmed += confirmGain * (both - confirmed)
+	}
+	r.confirmed.store(min(confirmed, both))
+}
+
+// lasting returns how far the server is confirmed to be above the pool's mean.
+func (r *Reported) lasting(mean float64) float64 {
+	return max(min(r.confirmed.load(), r.total.load())-mean, 0)
 }
 
 // atomicFloat has single precision, to keep a server's state in few cache lines.

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 	"time"
 
+	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/orca"
 	"github.com/dwaylb/dway/internal/safe"
 )
@@ -19,22 +21,39 @@ const (
 	grace = 100 * time.Millisecond
 )
 
-var (
-	errTimeout = fmt.Errorf("no page within %v", timeout)
-	errStatus  = errors.New("status")
-)
+const unreachable = "unreachable"
+
+var errTimeout = fmt.Errorf("no page within %v", timeout)
+
+// statusError is the status of a response that is not the page.
+type statusError int
+
+func (e statusError) Error() string { return "status " + strconv.Itoa(int(e)) }
+
+// miss returns what a failed poll says of its server. llama.cpp answers 501 if its page is turned off.
+func miss(err error) balancer.PollMiss {
+	status, _ := errors.AsType[statusError](err)
+	switch {
+	case errors.Is(err, errTimeout):
+		return balancer.PollOverdue
+	case reason(err) == unreachable, status >= http.StatusInternalServerError && status != http.StatusNotImplemented:
+		return balancer.PollRefused
+	default:
+		return balancer.PollUnusable
+	}
+}
 
 // reason returns the label under which a failed poll is counted.
 func reason(err error) string {
-	switch {
+	switch _, badStatus := errors.AsType[statusError](err); {
 	case errors.Is(err, errTimeout):
 		return "timeout"
-	case errors.Is(err, errStatus):
+	case badStatus:
 		return "bad_status"
 	case orca.IsRejection(err):
 		return orca.Reason(err)
 	default:
-		return "unreachable"
+		return unreachable
 	}
 }
 
@@ -51,6 +70,12 @@ func (p *poller) pollInTime(ctx context.Context, address string) (returned <-cha
 		defer safe.Recover("a poll", &err)
 		err = p.poll(ctx, address)
 	}()
+	select {
+	case <-done:
+	case <-time.After(min(p.Interval, timeout)):
+		p.balancer.Missed(address, balancer.PollOverdue)
+	case <-ctx.Done():
+	}
 	select {
 	case <-done:
 	case <-ctx.Done():
@@ -75,7 +100,7 @@ func (p *poller) poll(ctx context.Context, address string) error {
 	defer response.Body.Close()
 	arrived := time.Now()
 	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("%w %d", errStatus, response.StatusCode)
+		return statusError(response.StatusCode)
 	}
 	samples, err := filter(response.Body, p.selectors)
 	if err != nil {

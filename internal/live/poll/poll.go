@@ -79,6 +79,7 @@ func Run(ctx context.Context, b *balancer.Balancer, config Config) {
 func (p *poller) follow(ctx context.Context, address string) {
 	timer := time.NewTimer(rand.N(p.Interval))
 	defer timer.Stop()
+	defer p.balancer.Missed(address, balancer.PollUnusable) // No later poll would end what a miss has shown.
 	lane := p.prompt
 	var outage outage
 	for {
@@ -107,11 +108,13 @@ func (p *poller) follow(ctx context.Context, address string) {
 	}
 }
 
-// tell counts a poll that failed, and warns of it if it starts an outage.
+// tell passes on a poll that failed, and warns of it if it starts an outage.
 func (p *poller) tell(address string, err error, outage *outage) {
 	defer safe.Recover("reporting a failed poll", nil)
-	if err != nil && p.Rejected != nil {
-		p.Rejected(reason(err))
+	if err != nil {
+		if p.balancer.Missed(address, miss(err)); p.Rejected != nil {
+			p.Rejected(reason(err))
+		}
 	}
 	if outage.isNews(err != nil) && p.Warn != nil {
 		p.Warn(address, fmt.Errorf("GET %s for %s: %w", p.Path, strings.Join(p.Metrics, " and "), err))
