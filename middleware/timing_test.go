@@ -34,7 +34,7 @@ func TestOnlyTheServersOwnTimeIsLearned(t *testing.T) {
 		res := status(http.StatusOK)
 		switch r.URL.Path {
 		case "/stream":
-			res.Body = io.NopCloser(trickle{res.Body})
+			res.Body = io.NopCloser(io.MultiReader(strings.NewReader("first"), trickle{res.Body}))
 		case "/upgrade":
 			res.StatusCode, res.Body = http.StatusSwitchingProtocols, struct {
 				io.ReadCloser

@@ -22,6 +22,8 @@ type Link struct {
 	// Rejects, if not nil, recognises the errors with which the transport turns a
 	// request down before it dials, beyond those of net/http.
 	Rejects func(error) bool
+	// Unreached, if not nil, recognises the errors of a dial that do not wrap those of package net.
+	Unreached func(error) bool
 	// HideTrailerReports removes load reports from trailers once they have been read.
 	HideTrailerReports bool
 	// TunnelsOutliveContext makes an upgraded connection count until it is closed, even
@@ -60,7 +62,8 @@ const (
 	awaitingServer
 	awaitingClient // for more of the request's body
 	answered
-	detached // a tunnel that its context no longer ends
+	awaitingBody // its reader is, and nothing has come since the header
+	detached     // a tunnel that its context no longer ends
 	ended
 )
 
@@ -72,11 +75,7 @@ func (a *Attempt) RoundTrip(link *Link, req *http.Request) (*http.Response, erro
 	a.send(req)
 	res, err := safe.RoundTrip(link.Transport, req)
 	if err != nil {
-		if link.rejected(req, err) {
-			a.finish(errNotSent)
-		} else {
-			a.finish(err)
-		}
+		a.finish(link.explain(req, err))
 		return nil, err
 	}
 	a.readHeader(res)
@@ -86,6 +85,13 @@ func (a *Attempt) RoundTrip(link *Link, req *http.Request) (*http.Response, erro
 
 // Abandon ends the lease of an attempt that will not be sent, or whose response will not be read.
 func (a *Attempt) Abandon() { a.finish(context.Canceled) }
+
+// Failed reports whether the attempt has ended by its server's fault, after it had got there.
+func (a *Attempt) Failed() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.outcome == balancer.Failure
+}
 
 func (a *Attempt) passClassOn(header http.Header) {
 	if classes := a.settings.Classes; classes > 0 {
@@ -112,16 +118,19 @@ func (a *Attempt) send(req *http.Request) {
 	}
 }
 
-// readHeader stops the clock, since what follows goes at the pace of the stream or its reader.
+// readHeader stops the clock, since the body's reader may not be ready for it.
 func (a *Attempt) readHeader(res *http.Response) {
-	status := statusOf(res)
+	status, scanner := statusOf(res)
+	a.body.scanner = scanner
 	if a.isLate(status) {
 		a.finish(context.DeadlineExceeded)
 		return
 	}
 	a.mu.Lock()
 	if a.stage < answered {
-		a.stage = answered
+		// While the client is still sending, the server may rightly have nothing to say.
+		a.body.awaited = a.stage == awaitingServer && status < http.StatusBadRequest
+		a.body.status, a.stage = status, answered
 		a.lease.Answered()
 		a.noteStatus(status, res.Header)
 	}

@@ -3,6 +3,7 @@ package exchange
 import (
 	"context"
 	"errors"
+	"net"
 	"net/http"
 	"strconv"
 	"strings"
@@ -12,10 +13,14 @@ import (
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/grpcwire"
+	"github.com/dwaylb/dway/internal/live/stream"
 	"github.com/dwaylb/dway/internal/safe"
 )
 
-var errNotSent = errors.New("the transport did not send the request")
+var (
+	errNotSent   = errors.New("the transport did not send the request")
+	errUnreached = errors.New("the request did not get to the server")
+)
 
 // judge decides what an ending says of the server. An error status is the server's own
 // word, and stands. Otherwise it depends on who cut the exchange short, if anyone did,
@@ -28,15 +33,17 @@ func (a *Attempt) judge(err error) balancer.Outcome {
 		return balancer.Declined
 	case a.stage == unsent:
 		return balancer.Abandoned
-	case err == nil && a.status == 0: // a gRPC response was closed before its status
+	case err == nil && a.status == 0: // a call's response was closed before its status
 		return balancer.Abandoned
 	case err == nil:
 		return balancer.Success
 	case a.isOurFault(err):
 		return balancer.Abandoned
+	case !a.callerHasGone(err) && errors.Is(err, errUnreached):
+		return balancer.Unreachable
 	case !a.callerHasGone(err):
 		return balancer.Failure
-	case a.stage == awaitingServer:
+	case a.stage == awaitingServer, a.stage == awaitingBody:
 		return balancer.Unanswered
 	default:
 		return balancer.Abandoned
@@ -67,16 +74,21 @@ func (a *Attempt) isLate(status int) bool {
 	return status >= http.StatusBadRequest && hasPassed(a.deadline)
 }
 
-// statusOf returns the status that a response's header gives, or 0 if it is to come in the trailer.
-func statusOf(res *http.Response) int {
-	protocol := grpcwire.ProtocolOf(res.Header)
-	if protocol == grpcwire.None || res.StatusCode != http.StatusOK {
-		return res.StatusCode
+// statusOf returns the status that a response's header gives, or 0 if it is still to come. The scanner
+// is nil unless the body may have the last word.
+func statusOf(res *http.Response) (int, stream.Scanner) {
+	if res.StatusCode != http.StatusOK {
+		return res.StatusCode, nil
 	}
-	if status, ok := grpcwire.Status(res.Header); ok || protocol == grpcwire.Native {
-		return status
+	if protocol := grpcwire.ProtocolOf(res.Header); protocol != grpcwire.None {
+		if status, ok := grpcwire.Status(res.Header); ok || protocol == grpcwire.Native {
+			return status, nil
+		}
 	}
-	return res.StatusCode
+	if scanner := stream.NewScanner(res.Header); scanner != nil {
+		return scanner.Scan(nil).Status, scanner
+	}
+	return res.StatusCode, nil
 }
 
 // noteStatus takes a status and the header or trailer that it came in. The caller holds the lock.
@@ -104,6 +116,18 @@ func retryAfter(fields http.Header) time.Duration {
 		return max(time.Until(date), 0)
 	}
 	return 0
+}
+
+// explain returns the error of a round trip as judge needs it.
+func (l *Link) explain(req *http.Request, err error) error {
+	cause, isNet := errors.AsType[*net.OpError](err)
+	switch {
+	case l.rejected(req, err):
+		return errNotSent
+	case isNet && cause.Op == "dial", l.Unreached != nil && l.Unreached(err):
+		return errors.Join(errUnreached, err)
+	}
+	return err
 }
 
 // rejected reports whether a round trip failed because the request cannot be sent to any

@@ -58,13 +58,13 @@ const grpc = "application/grpc"
 
 var endings = map[balancer.Outcome]map[string]func(s scene){
 	balancer.Success: {
-		"no body":          func(s scene) { s.answer(204, http.NoBody) },
-		"a nil body":       func(s scene) { s.answer(302, nil) },
-		"read to the end":  func(s scene) { drain(s.answer(200, text())) },
-		"closed early":     func(s scene) { s.answer(200, text()).Close() },
-		"read after close": func(s scene) { body := s.answer(200, broken()); body.Close(); drain(body) },
-		"gRPC OK":          func(s scene) { drain(s.call(0, grpc, "", "0")) },
-		"gRPC-Web":         func(s scene) { drain(s.call(0, grpc+"-web", "", "")) },
+		"no body":                       func(s scene) { s.answer(204, http.NoBody) },
+		"a nil body":                    func(s scene) { s.answer(302, nil) },
+		"read to the end":               func(s scene) { drain(s.answer(200, text())) },
+		"closed early":                  func(s scene) { s.answer(200, text()).Close() },
+		"read after close":              func(s scene) { body := s.answer(200, broken()); body.Close(); drain(body) },
+		"gRPC OK":                       func(s scene) { drain(s.call(0, grpc, "", "0")) },
+		"gRPC-Web with an HTTP trailer": func(s scene) { drain(s.call(0, grpc+"-web", "", "0")) },
 	},
 	balancer.Failure: {
 		"429":                   func(s scene) { s.answer(429, nil) },
@@ -79,6 +79,7 @@ var endings = map[balancer.Outcome]map[string]func(s scene){
 		"gRPC UNAVAILABLE in the header":     func(s scene) { s.call(0, grpc, "14", "").Close() },
 		"gRPC INTERNAL in the trailer":       func(s scene) { drain(s.call(0, grpc, "", "13")) },
 		"gRPC-Web UNAVAILABLE":               func(s scene) { drain(s.call(0, grpc+"-web", "14", "")) },
+		"gRPC-Web without a status":          func(s scene) { drain(s.call(0, grpc+"-web", "", "")) },
 		"gRPC without a status":              func(s scene) { drain(s.call(0, grpc, "", "")) },
 		"gRPC DEADLINE_EXCEEDED, of its own": func(s scene) { drain(s.call(time.Second/2, grpc, "4", "")) },
 		"gRPC reset before the deadline":     func(s scene) { s.failAfter(withinASecond, time.Second/2) },

@@ -1,10 +1,11 @@
-// Package grpcwire reads and writes what gRPC puts in HTTP headers and trailers, so
-// that a proxy can understand a call without linking a gRPC library.
+// Package grpcwire reads and writes what gRPC and Connect put in HTTP headers and trailers, so
+// that a proxy can understand a call without linking their libraries.
 package grpcwire
 
 import (
 	"math"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -14,6 +15,7 @@ const (
 	contentType       = "application/grpc"
 	statusField       = "Grpc-Status"
 	pushbackField     = "Grpc-Retry-Pushback-Ms"
+	connectTimeout    = "Connect-Timeout-Ms"
 	resourceExhausted = 8
 	unavailable       = 14
 )
@@ -76,6 +78,18 @@ func Status(fields http.Header) (status int, ok bool) {
 	return http.StatusInternalServerError, true
 }
 
+// codeNames are Connect's names for gRPC's codes, from 1 on.
+var codeNames = strings.Fields(`canceled unknown invalid_argument deadline_exceeded not_found already_exists permission_denied
+	resource_exhausted failed_precondition aborted out_of_range unimplemented internal unavailable data_loss unauthenticated`)
+
+// StatusOfName is [Status] for the code of a Connect error.
+func StatusOfName(name string) int {
+	if i := slices.Index(codeNames, name); i >= 0 {
+		return httpStatuses[i+1]
+	}
+	return http.StatusInternalServerError
+}
+
 const timeoutLetters = "HMSmun"
 
 var timeoutUnits = [len(timeoutLetters)]time.Duration{time.Hour, time.Minute, time.Second, time.Millisecond, time.Microsecond, time.Nanosecond}
@@ -84,7 +98,7 @@ var timeoutUnits = [len(timeoutLetters)]time.Duration{time.Hour, time.Minute, ti
 func Timeout(header http.Header) (timeout time.Duration, ok bool) {
 	text := first(header, "Grpc-Timeout")
 	if text == "" {
-		return 0, false
+		return duration(first(header, connectTimeout), time.Millisecond)
 	}
 	unit := strings.IndexByte(timeoutLetters, text[len(text)-1])
 	if unit < 0 {
@@ -93,8 +107,12 @@ func Timeout(header http.Header) (timeout time.Duration, ok bool) {
 	return duration(text[:len(text)-1], timeoutUnits[unit])
 }
 
-// SetTimeout says how long a request's caller will wait, in the finest unit that fits gRPC's eight digits.
+// SetTimeout changes how long a request's caller will wait. For gRPC it takes the finest unit that fits eight digits.
 func SetTimeout(header http.Header, timeout time.Duration) {
+	if header[connectTimeout] != nil && header["Grpc-Timeout"] == nil {
+		header[connectTimeout] = []string{strconv.FormatInt(int64((timeout-1)/time.Millisecond+1), 10)}
+		return
+	}
 	unit := len(timeoutUnits) - 1
 	for timeout/timeoutUnits[unit] >= 1e8 {
 		unit--
@@ -109,6 +127,9 @@ func Pushback(fields http.Header) (pause time.Duration, ok bool) {
 
 // duration does not overflow, as the eight digits of hours that gRPC allows would.
 func duration(digits string, unit time.Duration) (time.Duration, bool) {
+	if digits == "" { // Most requests have no such field, and ParseUint would allocate an error.
+		return 0, false
+	}
 	count, err := strconv.ParseUint(digits, 10, 63)
 	if err != nil {
 		return 0, false

@@ -63,3 +63,13 @@ func FuzzFields(f *testing.F) {
 		}
 	})
 }
+
+func TestConnectsTimeoutIsReadAndRoundedUp(t *testing.T) {
+	header := http.Header{"Connect-Timeout-Ms": {"1500"}}
+	if got, _ := Timeout(header); got != 1500*time.Millisecond {
+		t.Errorf("got %v", got)
+	}
+	if SetTimeout(header, time.Microsecond); len(header) != 1 || header.Get("Connect-Timeout-Ms") != "1" {
+		t.Errorf("got %v", header)
+	}
+}
