@@ -60,6 +60,8 @@ type Config struct {
 	Reserve Reserves
 	// SlowStart is how long a server that joins or recovers takes to reach its full share.
 	SlowStart time.Duration
+	// RetryBudget is what [Balancer.Retry] goes by.
+	RetryBudget RetryBudget
 
 	// Backups are the addresses of servers that get no requests while any other server is
 	// available and not failing. An address that is not in the pool has no effect.
@@ -98,7 +100,7 @@ func (c Config) Validate() error {
 		return invalid.Option("slow_start", fmt.Errorf("slow_start is %v: want a positive duration", c.SlowStart))
 	}
 	return errors.Join(
-		c.Fair.validate(), c.Reserve.validate(classes, c.Limited()),
+		c.Fair.validate(), c.Reserve.validate(classes, c.Limited()), c.RetryBudget.validate(),
 		invalid.Option("strategy", new(priority.Strategy).UnmarshalText([]byte(c.Strategy.String()))),
 		invalid.Option("latency", new(Latency).UnmarshalText([]byte(c.Latency.String()))),
 		invalid.Option("view", new(staleness.View).UnmarshalText([]byte(c.View.String()))),
@@ -122,5 +124,6 @@ func (c Config) options() *pool.Options {
 		MaxInFlight: c.MaxInFlight, AutoLimit: c.Limited() && c.MaxInFlight == 0, QueueLength: c.QueueLength, QueueTimeout: c.QueueTimeout,
 		SlowStart: c.SlowStart, Backups: c.Backups, Overflow: c.Overflow, Timed: c.learnsLatency(), Limited: c.Limited(),
 		Levels: flow.Levels{flow.Level(c.Fair[0]), flow.Level(c.Fair[1])}, Fair: c.Fair != Fairness{}, Reserved: c.Reserve != Reserves{},
+		RetryTerms: c.RetryBudget.terms(),
 	}
 }

@@ -22,6 +22,7 @@ type Status struct {
 	// answered soonest. It is high while that is seen to lower latency.
 	Preference float64
 	Affinity   AffinityStatus
+	Retries    RetryStatus
 	// Flows is the number that the pool knows, under [Config.Fair].
 	Flows int
 	// Fleet is nil unless the balancer shares its counts.
@@ -95,6 +96,7 @@ func (b *Balancer) Status() Status {
 		Servers: make([]ServerStatus, len(plan.Members)), Classes: make([]ClassStatus, plan.Classes),
 		Fallbacks: map[string]uint64{}, Flows: plan.Flows.Len(),
 		Affinity: AffinityStatus{First: b.core.KeyFirst.Load(), Other: b.core.KeyOther.Load()},
+		Retries:  RetryStatus{Allowed: plan.Retries.Allowed.Load(), Denied: plan.Retries.Denied.Load()},
 		Fleet:    fleetStatus(plan.Fleet), // before the counts, so that they are no older than its Agreed
 	}
 	for o := choose.Warming; o <= choose.Unavailable; o++ {

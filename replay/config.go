@@ -59,7 +59,7 @@ type Config struct {
 	Timeout time.Duration
 	// Retries is how many more attempts a request gets after a failure or a timeout at a
 	// server, as with Caddy's lb_retries. They follow at once. [Dway] and [LeastTime] avoid
-	// the servers that were tried.
+	// the servers that were tried, and Dway keeps to the RetryBudget of its options.
 	Retries int
 	Clients Clients
 	Network Network

@@ -119,3 +119,5 @@ func (f *fleet) choices() (choices []int) {
 	}
 	return choices
 }
+
+func (f *fleet) retry(a *attempt) bool { return f.balancers[a.balancer].Retry() }

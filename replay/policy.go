@@ -44,6 +44,8 @@ type policy interface {
 	pick(a *attempt) placement
 	// end tells the balancer of the attempt's ending.
 	end(a *attempt)
+	// retry reports whether the attempt's balancer allows another.
+	retry(a *attempt) bool
 	setMembers(members []*server) error
 	// wake offers free slots to queued attempts.
 	wake()
@@ -103,6 +105,8 @@ func (b *baselines) setMembers(members []*server) error {
 	}
 	return nil
 }
+
+func (*baselines) retry(*attempt) bool { return true }
 
 func (*baselines) wake() {}
 

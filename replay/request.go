@@ -49,7 +49,7 @@ func (e *engine) try(r *request, arrival Request, balancer int) {
 
 // retryOrConclude acts on a request whose attempt has ended without a good answer.
 func (e *engine) retryOrConclude(r *request, a *attempt) {
-	if len(r.tried) < e.config.Retries && (a.ending == failed || a.ending == timedOut) {
+	if len(r.tried) < e.config.Retries && (a.ending == failed || a.ending == timedOut) && e.policy.retry(a) {
 		r.tried = append(r.tried, a.server.address)
 		e.meter.retry(a)
 		e.try(r, a.Request, a.balancer)

@@ -75,4 +75,9 @@ var All = Table[balancer.Config]{
 		Help:  "the `SHARES` of the slots that classes get when they want them, as in 2:20% or 1:10%/2:20%",
 		Value: reserve(),
 	},
+	{
+		Name: "retry_budget", Directive: "retry_budget",
+		Help:  "the `SHARE` of recent requests that may be retried, as in 10%, or 10%+3 to set how many more may be each second",
+		Value: retryBudget(),
+	},
 }

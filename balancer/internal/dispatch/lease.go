@@ -39,6 +39,7 @@ func (d *Dispatcher) take(plan *pool.Plan, m *pool.Member, class priority.Class,
 		lease.Class, lease.InClass = class, true
 		m.Counts.ByClass[class].Start()
 	}
+	plan.EarnRetries()
 	peers.Tell(&d.Pool)
 	return true
 }

@@ -3,6 +3,7 @@ package pool
 import (
 	"time"
 
+	"github.com/dwaylb/dway/balancer/internal/budget"
 	"github.com/dwaylb/dway/balancer/internal/flow"
 	"github.com/dwaylb/dway/balancer/internal/health"
 	"github.com/dwaylb/dway/balancer/internal/latency"
@@ -32,6 +33,7 @@ type Options struct {
 	Levels                            flow.Levels
 	Fair                              bool // there are levels
 	Reserved                          bool // some class has a reserve
+	RetryTerms                        budget.Terms
 }
 
 // Plan is the options and the members at one moment. It never changes, so picks read it without a
@@ -62,6 +64,14 @@ type Records struct {
 	Routes   route.Table
 	Flows    flow.Table
 	Limits   limit.Pool
+	Retries  budget.Budget
+}
+
+// EarnRetries counts a try, if the pool has a retry budget.
+func (p *Plan) EarnRetries() {
+	if p.RetryTerms.Share != 0 {
+		p.Retries.Earn(p.RetryTerms, p.Now())
+	}
 }
 
 // Class returns the nearest class that exists, as their number can fall while a request waits.

@@ -30,6 +30,7 @@ var promises = []promise{
 	{words: "Apart from reserves, a slot goes to the most urgent waiter that may use it, and to the oldest of those in its flow.", check: waitersKeepTheirOrder},
 	{words: "Within a class, a slot goes to the flow that holds the fewest.", check: flowsTakeTurns},
 	{words: "A class that is a slot short of its reserve comes before those that have none.", check: reservesHold},
+	{words: "Retries stay within their budget, and are allowed while it has some.", check: budgetHolds},
 	{words: "When all servers are compared and nothing else differs, an idle one beats a busy one.", check: idleBeatsBusy},
 	{words: "A server that gets no traffic, such as an unused backup, changes no choice among the others.", twin: withBystander},
 	{words: "Every fast path agrees with the general one about which servers are acceptable.", check: firstChoiceStands, twin: withoutFastPaths},
@@ -199,6 +200,23 @@ func reservesHold(p *proxy, tested func()) error {
 				return fmt.Errorf("%v took %v though the class of %v held %d of %d", r, chosen, other, theirs, all)
 			}
 		}
+	}
+	return nil
+}
+
+func budgetHolds(p *proxy, tested func()) error {
+	budget, counts := p.options.RetryBudget, p.status.Retries
+	if budget.Share == 0 || counts.Allowed+counts.Denied == 0 {
+		return nil
+	}
+	tested()
+	earned, quiet := budget.Share*(float64(p.tries)-float64(counts.Allowed)), max(budget.PerSecond, 0)
+	if most := earned + budget.Share + quiet*(5+p.elapsed.Seconds()); float64(counts.Allowed) > most+1e-6 {
+		return fmt.Errorf("%d retries were allowed, of at most %v", counts.Allowed, most)
+	}
+	// Nothing has lapsed while no time has passed.
+	if p.elapsed == 0 && p.retryDenied && float64(counts.Allowed)+1 < earned+5*quiet-1e-6 {
+		return fmt.Errorf("a retry was denied after %d, with %v earned", counts.Allowed, earned)
 	}
 	return nil
 }

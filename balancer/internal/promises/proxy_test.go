@@ -25,11 +25,13 @@ type proxy struct {
 	known      map[string]*server
 	held       []*request
 	waiting    []*request
+	tries      int
 
 	// These are as of the last call.
-	status   balancer.Status
-	servers  []*server  // the pool's members
-	answered []*request // by that call
+	status      balancer.Status
+	servers     []*server  // the pool's members
+	answered    []*request // by that call
+	retryDenied bool       // likewise
 }
 
 // dice counts the draws of one call, and ends a call that would draw for ever.
@@ -54,7 +56,7 @@ func (p *proxy) server(address string) *server {
 
 // call makes a call to the balancer, and then checks the promises.
 func (p *proxy) call(do func()) {
-	p.calls, p.answered, p.dice.draws = p.calls+1, p.answered[:0], 0
+	p.calls, p.answered, p.dice.draws, p.retryDenied = p.calls+1, p.answered[:0], 0, false
 	p.dice.Seed(p.script.seed, p.calls) // so that twins stay in step, however often each has drawn
 	if do(); p.variant == plain {
 		p.readStatus()
@@ -129,7 +131,7 @@ func (p *proxy) answer(r *request, lease balancer.Lease, err error) {
 		return
 	}
 	s := p.server(lease.Address())
-	s.held++
+	s.held, p.tries = s.held+1, p.tries+1
 	r.heldThere, p.held = s.held, append(p.held, r)
 	p.logf("\trequest %d gets %s", r.id, s.Address)
 }
@@ -181,14 +183,20 @@ func (p *proxy) end(r *request, outcome balancer.Outcome) {
 	if outcome == balancer.Unanswered || outcome == balancer.Failure {
 		s.mayLinger++
 	}
+	if outcome == balancer.Failure && p.script.hasDetails() && r.id%3 == 0 {
+		outcome = balancer.Unreachable
+	}
 	p.call(func() {
 		p.logf("%s: request %d ends with %s", p.name, r.id, outcomeNames[outcome])
-		r.lease.End(outcome)
+		if r.lease.End(outcome); outcome == balancer.Failure {
+			p.retryDenied = !p.pool.Retry()
+		}
 	})
 }
 
 var outcomeNames = map[balancer.Outcome]string{
 	balancer.Success: "Success", balancer.Failure: "Failure", balancer.Abandoned: "Abandoned", balancer.Declined: "Declined", balancer.Unanswered: "Unanswered",
+	balancer.Unreachable: "Unreachable",
 }
 
 func (p *proxy) wake() { p.call(p.pool.Wake) }

@@ -143,6 +143,7 @@ func TestThePromisesHoldInRareSituations(t *testing.T) {
 		"a key's server has stalled, and its waiter may not use the free one":    {2513, 3808},
 		"an idle backup has waiters asked in vain while a host changes its mind": {15590, 55156},
 		"a retry skims a large sample":                                           {3560, 29870, 38176},
+		"a route that was instant has a long wait":                               {3862, 7110},
 		"an automatic limit rises as a request begins":                           {54978},
 	} {
 		for _, seed := range seeds {

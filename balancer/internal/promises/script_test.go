@@ -94,6 +94,9 @@ func writeScript(seed uint64) *script {
 // hasFlows draws nothing, so the seeds of rare situations stay what they are.
 func (s *script) hasFlows() bool { return s.seed%5 == 2 || s.seed%5 == 4 }
 
+// hasDetails adds failed dials, failed polls and answers that are only a header. It draws nothing either.
+func (s *script) hasDetails() bool { return s.seed%7 >= 4 }
+
 func (a *author) drawOptions() (c balancer.Config) {
 	if a.percent(35) {
 		c.Classes, c.Strategy = oneOf(a, 1, 2, 3, 8), priority.Strategy(a.IntN(int(priority.Total)+1))
@@ -124,6 +127,9 @@ func (a *author) drawOptions() (c balancer.Config) {
 	}
 	if a.percent(25) {
 		c.SlowStart, a.hasSlowStart = oneOf(a, time.Second, time.Minute), true
+	}
+	if a.seed%3 == 1 { // This draws nothing, so the seeds of rare situations stay what they are.
+		c.RetryBudget = balancer.RetryBudget{Share: 0.25, PerSecond: []float64{balancer.ShareOnly, 0.4}[a.seed%2]}
 	}
 	if a.hasBackups {
 		c.Backups, c.Overflow = a.someAddresses(35), a.percent(40)

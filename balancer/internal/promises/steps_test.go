@@ -112,6 +112,10 @@ func (a *author) progress() step {
 			"Answered": r.lease.Answered, "Uploading": r.lease.Uploading, "Uploaded": r.lease.Uploaded,
 			"Estimate": func() { r.lease.Estimate() }, "Report": func() { r.lease.Report(report) },
 		}[news])
+		if news == "Answered" && p.script.hasDetails() {
+			p.logf("%s: AwaitBody for request %d", p.name, r.id)
+			r.lease.AwaitBody(r.id%2 == 0)
+		}
 	})
 }
 

@@ -258,6 +258,11 @@ func (w *world) poll(p *proxy, reports map[string]staleness.Report) {
 	for _, address := range slices.Sorted(maps.Keys(reports)) {
 		w.logf("%s: a poll of %s gives a depth of %v", p.name, address, reports[address].Depth)
 		p.call(func() { p.pool.Observe(address, reports[address], w.now()) })
+		if w.script.hasDetails() {
+			miss := balancer.PollMiss(int(reports[address].Depth) % 3)
+			w.logf("%s: the next is missed, of kind %d", p.name, miss)
+			p.call(func() { p.pool.Missed(address, miss) })
+		}
 	}
 	p.pool.Observe(bystander, staleness.Report{Depth: 99}, w.now())
 }

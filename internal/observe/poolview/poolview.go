@@ -21,13 +21,15 @@ func NewList(pools []Pool) List { return List{Version: 1, Pools: append([]Pool{}
 
 // Pool is one pool at one moment.
 type Pool struct {
-	Name            string            `json:"name"`
-	Strategy        priority.Strategy `json:"strategy"`
-	View            staleness.View    `json:"view"`
-	InFlight        int               `json:"in_flight"`
-	Imbalance       float64           `json:"imbalance"`
-	Preference      float64           `json:"preference"`
-	Affinity        Affinity          `json:"affinity,omitzero"`
+	Name       string            `json:"name"`
+	Strategy   priority.Strategy `json:"strategy"`
+	View       staleness.View    `json:"view"`
+	InFlight   int               `json:"in_flight"`
+	Imbalance  float64           `json:"imbalance"`
+	Preference float64           `json:"preference"`
+	Affinity   Affinity          `json:"affinity,omitzero"`
+	// Retries is nil unless the pool has a retry budget.
+	Retries         *Retries          `json:"retries,omitempty"`
 	Queue           Queue             `json:"queue"`
 	Classes         []Class           `json:"classes"`
 	Upstreams       []Upstream        `json:"upstreams"`
@@ -43,6 +45,12 @@ type Pool struct {
 type Affinity struct {
 	First uint64 `json:"first"`
 	Other uint64 `json:"other"`
+}
+
+// Retries counts those that the budget has been asked for.
+type Retries struct {
+	Allowed uint64 `json:"allowed"`
+	Denied  uint64 `json:"denied"`
 }
 
 // Queue is the requests that wait for a slot.
@@ -83,6 +91,8 @@ type Upstream struct {
 	ReportAgeMS *float64    `json:"report_age_ms"`
 	// FleetInFlight is the requests of all proxies that share counts, or nil if that is not known.
 	FleetInFlight *int `json:"fleet_in_flight,omitempty"`
+	// Unstored says why the store lacks a drain or a weight that was set at this proxy.
+	Unstored string `json:"unstored,omitempty"`
 }
 
 // Load counts requests on an upstream.
@@ -108,6 +118,9 @@ func Read(source telemetry.Source, healthy func(address string) bool) Pool {
 		Affinity:   Affinity(status.Affinity),
 		Preference: status.Preference, Fallbacks: status.Fallbacks, RejectedReports: map[string]uint64{},
 	}
+	if config.RetryBudget.Share != 0 {
+		pool.Retries = new(Retries(status.Retries))
+	}
 	if source.Counters != nil {
 		pool.RejectedReports = source.Counters.Rejected()
 	}
@@ -129,7 +142,7 @@ func NewUpstream(server balancer.ServerStatus, fleet *balancer.FleetStatus, heal
 	upstream := Upstream{
 		Address: server.Address, Weight: server.Weight, Draining: server.Draining, Backup: server.Tier > 0, Healthy: healthy,
 		Load: Load(server.Load), Failures: server.Failures, Penalty: server.Penalty, Warmth: server.Warmth, Slowness: server.Slowness,
-		FleetInFlight: fleetInFlight(fleet, &server),
+		FleetInFlight: fleetInFlight(fleet, &server), Unstored: unstored(fleet, server.Address),
 	}
 	for class, load := range server.ByClass {
 		upstream.Classes = append(upstream.Classes, ClassLoad{Class: class, Load: Load(load)})

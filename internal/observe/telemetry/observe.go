@@ -14,7 +14,7 @@ type observables struct {
 	keyed, tier, promptMemory, promptSkips        metric.Int64Observable
 	picks, failures, sheds, fallbacks, rejections metric.Int64Observable
 	inFlight, queued, weight, available, choices  metric.Int64Observable
-	limit, flows, overShare                       metric.Int64Observable
+	limit, flows, overShare, retries              metric.Int64Observable
 	depth, reportAge, penalty, warmth, imbalance  metric.Float64Observable
 	latency, slowness, preference                 metric.Float64Observable
 	fleet                                         fleetObservables
@@ -43,6 +43,7 @@ func (f *factory) observables() *observables {
 		flows:      f.gauge("dway.pool.flows", "{flow}", "Flows that the fair queue knows."),
 		fallbacks:  f.counter("dway.pool.fallbacks", "{request}", "Picks that found no good upstream."),
 		keyed:      f.counter("dway.pool.affinity", "{request}", "Picks that had an affinity key, by whether they got its first upstream."),
+		retries:    f.counter("dway.pool.retries", "{request}", "Retries that the budget has allowed or denied."),
 		choices:    f.gauge("dway.pool.choices", "{upstream}", "Upstreams that a pick compares."),
 		preference: f.floatGauge("dway.pool.preference", "1", "The share of picks that prefer the idle upstream that has answered soonest."),
 		imbalance:  f.floatGauge("dway.pool.imbalance", "1", "The busiest upstream's depth over the mean, for their weights. 1 is even."),
@@ -64,7 +65,12 @@ func (m *observables) observe(o metric.Observer, source Source) {
 		o.ObserveInt64(m.promptMemory, source.Prompts.Held(), labels(pool))
 		o.ObserveInt64(m.promptSkips, int64(source.Prompts.Skipped()), labels(pool))
 	}
-	fair := source.Balancer.Config().Fair != balancer.Fairness{}
+	config := source.Balancer.Config()
+	if config.RetryBudget.Share != 0 {
+		o.ObserveInt64(m.retries, int64(status.Retries.Allowed), labels(pool, attribute.String("result", "allowed")))
+		o.ObserveInt64(m.retries, int64(status.Retries.Denied), labels(pool, attribute.String("result", "denied")))
+	}
+	fair := config.Fair != balancer.Fairness{}
 	if fair {
 		o.ObserveInt64(m.flows, int64(status.Flows), labels(pool))
 	}

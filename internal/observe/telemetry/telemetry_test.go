@@ -92,8 +92,12 @@ func busyPool(t *testing.T) (*balancer.Balancer, *prometheus.Registry, *telemetr
 		lease.End(balancer.Success)
 	}
 	config.Backups, config.Fair = []string{"b"}, balancer.Fairness{balancer.ByRoute}
+	config.RetryBudget = balancer.RetryBudget{Share: 0.1, PerSecond: 0.3}
 	if err := pool.Configure(config, balancer.Servers("a", "b")); err != nil {
 		t.Fatal(err)
+	}
+	for range 3 {
+		pool.Retry()
 	}
 	keyed := must(pool.Pick(balancer.Request{Key: 1}))
 	keyed.End(balancer.Abandoned)
@@ -136,6 +140,8 @@ func TestValues(t *testing.T) {
 		"dway_upstream_warmth_ratio p a":           1,
 		"dway_pool_affinity_total first p":         1,
 		"dway_pool_affinity_total other p":         0,
+		"dway_pool_retries_total p allowed":        1,
+		"dway_pool_retries_total p denied":         2,
 		"dway_prompt_memory_bytes p":               0,
 		"dway_prompt_skips_total p":                1,
 		"dway_upstream_tier p b":                   1,

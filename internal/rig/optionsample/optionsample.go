@@ -33,6 +33,8 @@ func All() (samples []Sample) {
 			sample.Without.MaxInFlight, sample.Without.Classes = 3, 3
 			sample.With = sample.Without
 			sample.With.Reserve[2] = 0.2
+		case "RetryBudget":
+			sample.With.RetryBudget = balancer.RetryBudget{Share: 0.07, PerSecond: balancer.ShareOnly}
 		default:
 			change(reflect.ValueOf(&sample.With).Elem().FieldByIndex(field.Index))
 		}

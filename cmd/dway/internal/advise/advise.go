@@ -4,6 +4,7 @@ package advise
 
 import (
 	"context"
+	"maps"
 	"time"
 
 	"github.com/dwaylb/dway/balancer"
@@ -88,6 +89,11 @@ type Advice struct {
 
 // Advise answers a question. The same question gets the same answer on any number of cores.
 func Advise(ctx context.Context, q Question) (*Advice, error) {
+	if q.Scenario.Retries > 0 && !q.Given.Has("retry_budget") { // It guards against outages, which a search cannot see.
+		given := whatif.Settings{"retry_budget": "10%"}
+		maps.Copy(given, q.Given)
+		q.Given = given
+	}
 	s := search{question: q}
 	best, err := s.run(ctx)
 	if err != nil {
