@@ -60,6 +60,13 @@ type TransportConfig struct {
 	// would pass them to its clients.
 	KeepReports bool
 
+	// Retries is how many more tries an idempotent request gets after its connection has broken or
+	// timed out before the response's header. Bound them with Balancer.RetryBudget.
+	Retries int
+
+	// DisableKeepAlives gives each request a connection of its own, which llama.cpp needs. It is
+	// for the default Base.
+	DisableKeepAlives bool
 	// Base sends requests and polls. Nil means one like [http.DefaultTransport], but
 	// with no HTTP proxy, a dial timeout of 3 s and 64 idle connections for each server.
 	Base http.RoundTripper
@@ -76,6 +83,10 @@ func (c *TransportConfig) validate() error {
 		return errors.New("both Servers and DNS are set: want one of them")
 	case !c.Balancer.Limited() && (c.Balancer.QueueLength != 0 || c.Balancer.QueueTimeout != 0):
 		return errors.New("a queue has no effect without a limit: set Balancer.MaxInFlight or Balancer.AutoLimit")
+	case c.Retries < 0:
+		return fmt.Errorf("there are %d retries: want 0 or more", c.Retries)
+	case c.DisableKeepAlives && c.Base != nil:
+		return errors.New("both DisableKeepAlives and Base are set: turn keep-alive off in Base, or leave Base out")
 	}
 	err := errors.Join(validateAddresses(c.Servers), c.validateBackups())
 	if c.DNS != nil {
@@ -115,6 +126,7 @@ func (c *TransportConfig) bases() (pool, direct http.RoundTripper) {
 		direct = &http.Transport{
 			DialContext:           (&net.Dialer{Timeout: dialTimeout}).DialContext,
 			MaxIdleConnsPerHost:   idlePerServer,
+			DisableKeepAlives:     c.DisableKeepAlives,
 			ForceAttemptHTTP2:     true,
 			IdleConnTimeout:       90 * time.Second,
 			TLSHandshakeTimeout:   10 * time.Second,

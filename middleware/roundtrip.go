@@ -16,9 +16,9 @@ import (
 	"github.com/dwaylb/dway/internal/live/orca"
 )
 
-// maxTries bounds the servers that one request dials. If half a pool has just died,
+// maxDials bounds the servers that one request dials in vain. If half a pool has just died,
 // 3% of requests meet five dead ones, until the balancer has learned of them.
-const maxTries = 5
+const maxDials = 5
 
 // RoundTrip implements [http.RoundTripper]. The request counts against its server
 // until the response's body ends or is closed, or its context ends. An upgraded
@@ -26,8 +26,8 @@ const maxTries = 5
 // Request has that server's address in its URL.
 //
 // A request that gets no connection is tried on another server, on five at most.
-// Once it has had one it is never sent to another. A redirect that leads an
-// [http.Client] to another host is followed there, and not to the pool.
+// Once it has had one, it is sent again only as [TransportConfig.Retries] allows. A
+// redirect that leads an [http.Client] to another host is followed there, and not to the pool.
 //
 // If no server takes the request, [errors.Is] finds [github.com/dwaylb/dway/balancer.ErrNoServer],
 // [github.com/dwaylb/dway/priority.ErrShed],
@@ -48,22 +48,41 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	request := t.balancerRequest(req)
 	request.Key = key
 	var failure error // of the latest try
-	for range maxTries {
+	for dials, retries, unsent := maxDials, t.retries, false; ; {
 		attempt, err := t.pool.Acquire(req, &body.body, request, flowNames(req)...)
 		if err != nil {
 			return nil, t.refusal(req, err, failure)
 		}
-		if slices.Contains(request.Tried, attempt.Decision.Upstream) { // there is no other
+		if unsent && slices.Contains(request.Tried, attempt.Decision.Upstream) { // there is no other
 			attempt.Abandon()
-			break
+			return nil, failure
 		}
-		res, unsent, err := t.try(attempt, req, &body)
-		if !unsent || req.Context().Err() != nil || !body.rewind() {
-			return res, err
+		var res *http.Response
+		if res, unsent, failure = t.try(attempt, req, &body); failure == nil || req.Context().Err() != nil {
+			return res, failure
 		}
-		failure, request.Tried = err, append(request.Tried, attempt.Decision.Upstream)
+		if unsent {
+			dials--
+		} else if retries--; retries < 0 || !attempt.Failed() || !isIdempotent(req) {
+			return nil, failure
+		}
+		// A try that was not sent has loaded no server, so the next one is free.
+		if dials == 0 || !body.rewind() || !unsent && !t.pool.Balancer.Retry() {
+			return nil, failure
+		}
+		request.Tried = append(request.Tried, attempt.Decision.Upstream)
 	}
-	return nil, failure
+}
+
+// isIdempotent follows net/http's rule for the requests that it may send twice.
+func isIdempotent(req *http.Request) bool {
+	switch req.Method {
+	case "", http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace:
+		return true
+	}
+	_, hasKey := req.Header["Idempotency-Key"]
+	_, hasOldKey := req.Header["X-Idempotency-Key"]
+	return hasKey || hasOldKey
 }
 
 func (t *Transport) refusal(req *http.Request, err, earlier error) error {

@@ -25,6 +25,7 @@ type Transport struct {
 	classifier     *classify.Classifier
 	base, direct   http.RoundTripper
 	link           exchange.Link
+	retries        int
 	ownsBase       bool
 	keepReports    bool
 	promptAffinity bool
@@ -65,7 +66,7 @@ func (t *Transport) configure(config *TransportConfig) (err error) {
 	}
 	t.base, t.direct = config.bases()
 	t.link = exchange.Link{Transport: t.base, HideTrailerReports: !config.KeepReports, TunnelsOutliveContext: true}
-	t.ownsBase = config.Base == nil
+	t.retries, t.ownsBase = config.Retries, config.Base == nil
 	settings := exchange.Settings{Name: t.name, Classes: t.classifier.PassedOn(), Poll: config.polling(t.base), Store: config.Share}
 	if settings.Reports, err = orca.NewReader(config.DepthMetrics, exchange.WaitingOnly(config.WaitingOnly, config.DepthMetrics)); err != nil {
 		return err
