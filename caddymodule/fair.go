@@ -95,7 +95,10 @@ func (r Reserves) shares() (shares balancer.Reserves) {
 
 func reservesOf(shares balancer.Reserves) (r Reserves) {
 	for class, share := range shares {
-		r[class] = float64(int64(1e11*share+0.5)) / 1e9 // so that 7% is not 7.000000000000001
+		r[class] = percentOf(share)
 	}
 	return r
 }
+
+// percentOf rounds, so that 7% is not 7.000000000000001.
+func percentOf(share float64) float64 { return float64(int64(1e11*share+0.5)) / 1e9 }

@@ -86,6 +86,9 @@ type Policy struct {
 	// Default: no time.
 	SlowStart caddy.Duration `json:"slow_start,omitempty"`
 
+	// Bounds the handler's retries. Default: no bound.
+	RetryBudget *RetryBudget `json:"retry_budget,omitempty"`
+
 	// Whether to learn from how long upstreams take to answer: `on` or `off`.
 	// Default: on, unless choices is 1 or 2.
 	Latency balancer.Latency `json:"latency,omitempty"`
@@ -102,8 +105,8 @@ type Policy struct {
 	// Whether backups also take the requests that would wait behind max_in_flight.
 	Overflow bool `json:"overflow,omitempty"`
 
-	// The URL of a Valkey or Redis server: `redis://`, `rediss://` or `unix://`. The proxies
-	// that have the same server and pool name share their requests in flight, the limit, the
+	// The URL of a Valkey or Redis server: `redis://`, `valkey://`, either with an s for TLS, or `unix://`.
+	// The proxies that have the same server and pool name share their requests in flight, the limit, the
 	// order of their queues, drains and weights. It can hold placeholders, such as
 	// `{env.VALKEY_PASSWORD}`, and is never logged. It needs a name.
 	Share string `json:"share,omitempty"`

@@ -30,6 +30,9 @@ func (p *Policy) balancerConfig() (c balancer.Config, err error) {
 	if c.Fair, err = p.Fair.levels(); err != nil {
 		return c, err
 	}
+	if c.RetryBudget, err = p.RetryBudget.terms(); err != nil {
+		return c, err
+	}
 	c.QueueLength, c.QueueTimeout, err = p.Queue.bounds()
 	return c, err
 }
@@ -44,7 +47,7 @@ func (p *Policy) setBalancerConfig(c balancer.Config) {
 	p.Latency = c.Latency
 	p.MaxInFlight, p.AutoLimit = c.MaxInFlight, c.AutoLimit
 	p.SlowStart = caddy.Duration(c.SlowStart)
-	p.Queue, p.Reserve = queueOf(c), reservesOf(c.Reserve)
+	p.Queue, p.Reserve, p.RetryBudget = queueOf(c), reservesOf(c.Reserve), retryBudgetOf(c.RetryBudget)
 }
 
 func (p *Policy) limited() bool { return p.MaxInFlight != 0 || p.AutoLimit || p.Fair != nil }

@@ -5,6 +5,9 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"os"
+	"regexp"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -18,6 +21,7 @@ import (
 type nameServer struct {
 	address, zone string
 	records       sync.Map // a first label's []*backend
+	fails, hangs  atomic.Bool
 }
 
 var zones atomic.Int64
@@ -47,7 +51,12 @@ func (n *nameServer) source(kind, label string, f *fleet, refresh string) string
 
 func (n *nameServer) ServeDNS(w dns.ResponseWriter, query *dns.Msg) {
 	answer := new(dns.Msg).SetReply(query)
-	answer.Authoritative = true
+	if answer.Authoritative = true; n.hangs.Load() {
+		return
+	} else if n.fails.Load() {
+		_ = w.WriteMsg(answer.SetRcode(query, dns.RcodeServerFailure))
+		return
+	}
 	question := query.Question[0]
 	header := dns.RR_Header{Name: question.Name, Rrtype: question.Qtype, Class: dns.ClassINET}
 	found, _ := n.records.Load(dns.SplitDomainName(question.Name)[0])
@@ -98,6 +107,34 @@ func TestDynamicUpstreams(t *testing.T) {
 			await(t, "in flight once the first is back", 9, func() int { return p.pool().InFlight })
 			finishAll(calls)
 			p.awaitRest()
+		})
+	}
+}
+
+func TestTheKubernetesRecipeKeepsItsServersWhileDNSIsDown(t *testing.T) {
+	recipe := regexp.MustCompile("(?s)```caddyfile\n:8080 \\{(.*?)\\}\n```").FindStringSubmatch(string(must(os.ReadFile("../../docs/kubernetes.md"))))[1]
+	for _, fault := range []string{"fails", "hangs"} {
+		t.Run(fault, func(t *testing.T) {
+			f, names := newHosts(t, 3), newNameServer(t)
+			names.set("app", f.all[:2]...)
+			config := strings.NewReplacer("app-pods.shop.svc.cluster.local 8080", "app."+names.zone+" "+port(f.all[0].address)[1:],
+				"refresh  5s", "refresh 1ns\nresolvers "+names.address).Replace(recipe)
+			p, down := start(t, config), map[string]*atomic.Bool{"fails": &names.fails, "hangs": &names.hangs}[fault]
+			p.get("/")
+			down.Store(true)
+			equal(t, "servers in use", len(p.spread(50)), 2)
+			if fault == "fails" {
+				await(t, "warnings", 1, func() int { return strings.Count(p.Log(), "keeping the last ones") })
+			}
+			f.all[0].stop()
+			p.reload(config)
+			equal(t, "requests after a reload, with retries", p.spread(50)[f.all[1].address], 50)
+
+			names.set("app", f.all[2])
+			down.Store(false)
+			await(t, "the server once DNS is back", f.all[2].address, func() string { return p.get("/").backend() })
+			names.set("app")
+			p.send("/").want(http.StatusServiceUnavailable) // The old addresses may now be other pods'.
 		})
 	}
 }

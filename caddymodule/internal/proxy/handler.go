@@ -57,16 +57,22 @@ func New(ctx caddy.Context, settings Settings) (_ *Handler, err error) {
 		if h.Poll != nil {
 			return nil, errors.New("poll needs the transport of a reverse_proxy handler")
 		}
+		if h.Balancer.RetryBudget.Share != 0 {
+			return nil, errors.New("retry_budget needs the retries of a reverse_proxy handler")
+		}
 		h.seat = pools.Alone(h)
 		return h, nil
 	}
 	if err := h.wrapTransport(ctx, proxy); err != nil {
 		return nil, err
 	}
-	if err := exemptRefusals(ctx, proxy.LoadBalancing); err != nil {
+	if err := h.vetRetries(ctx, proxy.LoadBalancing); err != nil {
 		return nil, err
 	}
 	if err := h.hideRefusals(ctx, proxy); err != nil {
+		return nil, err
+	}
+	if err := h.outlastDNS(ctx, proxy); err != nil {
 		return nil, err
 	}
 	if err := h.verdicts.follow(ctx, proxy); err != nil {

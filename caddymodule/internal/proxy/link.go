@@ -14,13 +14,18 @@ import (
 )
 
 func newLink(proxy *reverseproxy.Handler) *exchange.Link {
-	return &exchange.Link{Transport: proxy.Transport, Rejects: isBadRequest, HideTrailerReports: removesReports(proxy.Headers)}
+	return &exchange.Link{Transport: proxy.Transport, Rejects: isBadRequest, Unreached: isDialError, HideTrailerReports: removesReports(proxy.Headers)}
 }
 
 // isBadRequest recognises how FastCGI's transport turns a request down, as for a null byte in its path.
 func isBadRequest(err error) bool {
 	rejection, ok := errors.AsType[caddyhttp.HandlerError](err)
 	return ok && rejection.StatusCode >= http.StatusBadRequest && rejection.StatusCode < http.StatusInternalServerError
+}
+
+func isDialError(err error) bool {
+	_, ok := errors.AsType[reverseproxy.DialError](err)
+	return ok
 }
 
 // removesReports tells whether header_down removes gRPC's load reports. Caddy applies it

@@ -17,7 +17,7 @@ import (
 // handle_response, the placeholders and the client.
 
 // hideRefusals arranges that, if the handler's passive health checks look at statuses.
-// It must follow exemptRefusals.
+// It must follow vetRetries.
 func (h *Handler) hideRefusals(ctx caddy.Context, proxy *reverseproxy.Handler) error {
 	if checks := proxy.HealthChecks; checks == nil || checks.Passive == nil || len(checks.Passive.UnhealthyStatus) == 0 {
 		return nil
@@ -28,11 +28,7 @@ func (h *Handler) hideRefusals(ctx caddy.Context, proxy *reverseproxy.Handler) e
 	if err != nil {
 		return fmt.Errorf("keeping refusals from passive health checks: %w", err)
 	}
-	sets := proxy.LoadBalancing.RetryMatch
-	if len(sets) == 0 { // Without matchers, Caddy retries GET requests.
-		sets = caddyhttp.MatcherSets{{caddyhttp.MatchMethod{http.MethodGet}, notRefused{}}}
-	}
-	proxy.LoadBalancing.RetryMatch = append(caddyhttp.MatcherSets{{restoreStatus{}, aboutResponse}}, sets...)
+	proxy.LoadBalancing.RetryMatch = append(caddyhttp.MatcherSets{{restoreStatus{}, aboutResponse}}, proxy.LoadBalancing.RetryMatch...)
 	h.hidesRefusals = true
 	return nil
 }

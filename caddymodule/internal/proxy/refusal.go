@@ -1,11 +1,8 @@
 package proxy
 
 import (
-	"fmt"
 	"net/http"
 
-	"github.com/caddyserver/caddy/v2"
-	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
 
 	"github.com/dwaylb/dway/internal/live/refuse"
@@ -53,29 +50,4 @@ func (r *refusal) answer(req *http.Request, hidden bool) (*http.Response, error)
 		r.hide(res)
 	}
 	return res, nil
-}
-
-// exemptRefusals keeps lb_retry_match from turning a refusal down, as it would until
-// the tries ran out. It loads the matchers, which leaves none for the handler to load.
-func exemptRefusals(ctx caddy.Context, balancing *reverseproxy.LoadBalancing) error {
-	sets, err := ctx.LoadModule(balancing, "RetryMatchRaw")
-	if err == nil {
-		err = balancing.RetryMatch.FromInterface(sets)
-	}
-	if err != nil {
-		return fmt.Errorf("loading retry_match: %w", err)
-	}
-	for i, set := range balancing.RetryMatch {
-		balancing.RetryMatch[i] = append(set, notRefused{})
-	}
-	return nil
-}
-
-// notRefused matches a request unless the queue has refused it.
-type notRefused struct{}
-
-// MatchWithError implements [caddyhttp.RequestMatcherWithError].
-func (notRefused) MatchWithError(r *http.Request) (bool, error) {
-	s, ok := caddyhttp.GetVar(r.Context(), selectionVar).(*selection)
-	return !ok || s.refusal == nil, nil
 }

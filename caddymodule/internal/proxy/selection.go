@@ -27,6 +27,7 @@ type selection struct {
 	request *http.Request // Caddy passes the same one on each try
 	class   priority.Class
 	tried   []string
+	tries   tries
 
 	keyed    bool // key and body have been looked for
 	key      balancer.Key
@@ -50,6 +51,9 @@ func (h *Handler) Select(upstreams reverseproxy.UpstreamPool, r *http.Request, w
 		return nil
 	}
 	s := h.selectionFor(r)
+	if s.tries.count++; s.tries.count == 1 && h.Balancer.RetryBudget.Share != 0 {
+		s.tries.start = time.Now()
+	}
 	if s.refusal != nil {
 		return s.refuse(s.refusal.cause, w)
 	}
