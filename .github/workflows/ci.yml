@@ -23,6 +23,11 @@ jobs:
         with:
           fetch-depth: 0 # for a commit's version, and to build earlier releases
           persist-credentials: false
+      - run: apt-get update -qq && apt-get install -qq bzip2
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          micromamba-binary-path: /usr/local/bin/micromamba
+          init-shell: none
       # In the container, the checkout belongs to another user.
       - run: chown -R "$(id -u):$(id -g)" .
       - run: bash .ci/run
