@@ -122,8 +122,9 @@ func (s *text) Scan(p []byte) Reading {
 		before := len(s.undecoded)
 		s.undecoded = keep(s.undecoded, p, group*groups)
 		end := len(s.undecoded) / group * group
-		if padding := bytes.IndexByte(s.undecoded[:end], '='); padding >= 0 {
-			end = (padding/group + 1) * group
+		// The decoder stops at padding. It skips line ends, which must not shift the groups after them.
+		if odd := bytes.IndexAny(s.undecoded[:end], "=\r\n"); odd >= 0 {
+			end = (odd/group + 1) * group
 		}
 		if end == 0 {
 			break
