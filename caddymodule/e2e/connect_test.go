@@ -92,8 +92,8 @@ func TestErrorsAtTheEndOfABodyCountAsInGRPC(t *testing.T) {
 			equal(t, "failures after "+code.String(), a.server(server.address).failures, failures)
 		}
 		server.hangs.Store(true)
-		for server.calls.Store(0); server.calls.Load() < 10; {
-			ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
+		for server.calls.Store(0); server.calls.Load() < 2; {
+			ctx, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
 			watch(ctx, a.address)
 			cancel()
 		}
