@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/dwaylb/dway/balancer/internal/health"
-	"github.com/dwaylb/dway/balancer/internal/pace"
 	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/balancer/internal/server"
 	"github.com/dwaylb/dway/balancer/internal/streak"
@@ -17,54 +16,59 @@ func Calm(plan *pool.Plan, t *Try) bool {
 	return !plan.Judges.At(t.Site).Watching() && standing.Health.Clear() && standing.Errors.Errors() == 0
 }
 
-// result returns how the ending reflects on its server, or false if it says nothing.
-func (e *ending) result() (health.Result, bool) {
+// blame is how an ending reflects on its server.
+type blame struct {
+	result     health.Result
+	isEvidence bool // It is false if the ending says nothing.
+	// overdue says that the client left after a wait far beyond the usual.
+	overdue bool
+	// confirmed says that something other than the request shows a fault to be the server's.
+	confirmed bool
+}
+
+func (e *ending) blame() blame {
+	b := blame{result: health.Good, isEvidence: true}
 	switch e.outcome {
 	case Success:
-		return health.Good, true
 	case Failure:
-		return health.Faulty, true
+		b.result = health.Faulty
 	case Declined:
-		return health.Doubtful, true
+		b.result = health.Doubtful
 	case Unanswered:
-		// Requests of other kinds may just be quicker. They convict only a server that is known to fail.
-		waits, alike := e.usualWaits()
-		if e.overdue() && (alike || e.Server.Sites.At(e.Site).Health.Verdict(e.at).Proven) {
-			return health.Faulty, true
-		}
-		// Without a measure of the wait, what counts is that clients leave one server more than its peers.
-		return health.Doubtful, e.timing != stopped || e.timer > waits.Mean()
+		b = e.blameForWait()
 	default:
-		return health.Good, e.timing == stopped || e.hollow // A client that leaves a stream has had a good answer.
+		b.isEvidence = e.timing == stopped || e.hollow // A client that leaves a stream has had a good answer.
 	}
+	b.confirmed = b.result == health.Faulty && (e.unreached || e.Server.RefusesPolls.Load())
+	return b
 }
 
-// usualWaits returns those of requests like this one, or the whole pool's while too few are known.
-func (e *ending) usualWaits() (waits *pace.Pace, alike bool) {
-	if answers := e.answers(e.plan); answers.Known() {
-		return &answers.Waits, true
+// blameForWait goes by the waits of requests like this one, or by the whole pool's while too few are known.
+func (e *ending) blameForWait() blame {
+	answers, waits := e.answers(e.plan), &e.plan.Latency.Waits
+	alike, timed := answers.Known(), e.timing == stopped
+	if alike {
+		waits = &answers.Waits
 	}
-	return &e.plan.Latency.Waits, false
-}
-
-// overdue reports whether a client has left after a wait far beyond the usual.
-func (e *ending) overdue() bool {
-	if e.outcome != Unanswered || e.timing != stopped {
-		return false
+	overdue := timed && waits.Mean() > 0 && e.timer > waits.Excessive()
+	// Requests of other kinds may just be quicker. They convict only a server that is known to fail.
+	if overdue && (alike || e.Server.Sites.At(e.Site).Health.Verdict(e.at).Proven) {
+		return blame{result: health.Faulty, isEvidence: true, overdue: true}
 	}
-	waits, _ := e.usualWaits()
-	return waits.Mean() > 0 && e.timer > waits.Excessive()
+	// Without a measure of the wait, what counts is that clients leave one server more than its peers.
+	return blame{result: health.Doubtful, isEvidence: !timed || e.timer > waits.Mean(), overdue: overdue}
 }
 
 func (e *ending) teachHealth(tier *pool.Tier) {
-	result, isEvidence := e.result()
+	b := e.blame()
+	result := b.result
 	if result == health.Faulty {
 		e.Server.Failures.Add(1)
 	}
-	if e.overdue() {
+	if b.overdue {
 		e.plan.Latency.Lost()
 	}
-	if e.Assigned || !isEvidence {
+	if e.Assigned || !b.isEvidence {
 		return
 	}
 	standing, judge := e.Server.Sites.At(e.Site), e.plan.Judges.At(e.Site)
@@ -75,12 +79,11 @@ func (e *ending) teachHealth(tier *pool.Tier) {
 			tier.Members[i].Sites.At(e.Site).Errors.End()
 		}
 	}
-	e.extend(&standing.Errors, result)
-	confirmed := e.confirms(result)
-	if e.Slot != 0 && !e.teachKey(standing, result) && !confirmed || result == health.Good && Calm(e.plan, e.Try) {
+	e.extend(&standing.Errors, b)
+	if e.Slot != 0 && !e.teachKey(standing, b) && !b.confirmed || result == health.Good && Calm(e.plan, e.Try) {
 		return
 	}
-	outcome := health.Outcome{Result: result, Confirmed: confirmed, RetryAfter: time.Duration(e.Pause), SentAt: e.Started, At: e.at}
+	outcome := health.Outcome{Result: result, Confirmed: b.confirmed, RetryAfter: time.Duration(e.Pause), SentAt: e.Started, At: e.at}
 	outcome.Requests = float64(max(len(tier.Members), 1))
 	if result != health.Good {
 		if m := e.plan.ByAddress[e.Server.Address]; m != nil {
@@ -93,15 +96,10 @@ func (e *ending) teachHealth(tier *pool.Tier) {
 	}
 }
 
-// confirms reports whether something other than the request shows a fault to be the server's.
-func (e *ending) confirms(result health.Result) bool {
-	return result == health.Faulty && (e.unreached || e.Server.RefusesPolls.Load())
-}
-
 // extend keeps a run of errors. Any answer but an error ends it.
-func (e *ending) extend(run *streak.Streak, result health.Result) {
-	if result == health.Faulty || e.overdue() {
-		run.Fail(e.at, e.confirms(result))
+func (e *ending) extend(run *streak.Streak, b blame) {
+	if b.result == health.Faulty || b.overdue {
+		run.Fail(e.at, b.confirmed)
 	} else if e.outcome != Unanswered {
 		run.End()
 	}
@@ -111,21 +109,21 @@ func (e *ending) extend(run *streak.Streak, result health.Result) {
 // about the server. Health assumes that all servers get the same kind of requests, and keys break
 // that: a key whose requests all fail would condemn its server. So only a key's first error there
 // is evidence. A dead server is still found, since it fails many keys.
-func (e *ending) teachKey(standing *server.Standing, result health.Result) (isEvidence bool) {
+func (e *ending) teachKey(standing *server.Standing, b blame) (isEvidence bool) {
 	keys := standing.Keys.Load()
 	for ; keys == nil; keys = standing.Keys.Load() { // The site may be forgotten at any moment.
-		if result == health.Good {
+		if b.result == health.Good {
 			return true
 		}
 		standing.Keys.CompareAndSwap(nil, new(streak.Keys))
 	}
 	run := keys.Find(uint32(e.Slot))
-	isEvidence = run == nil || result == health.Good
-	if run == nil && result != health.Good {
+	isEvidence = run == nil || b.result == health.Good
+	if run == nil && b.result != health.Good {
 		run = keys.Add(uint32(e.Slot))
 	}
 	if run != nil {
-		e.extend(run, result)
+		e.extend(run, b)
 	}
 	return isEvidence
 }
