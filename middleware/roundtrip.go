@@ -3,7 +3,6 @@ package middleware
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"net"
@@ -134,6 +133,5 @@ func (p *progress) watch(ctx context.Context) context.Context {
 // dials again for an idempotent request that the server may have processed. And a
 // failed TLS handshake is no dial error, though nothing was sent.
 func (p *progress) unsent(err error) bool {
-	cause, ok := errors.AsType[*net.OpError](err)
-	return !p.connected.Load() && (p.dialing.Load() || ok && cause.Op == "dial")
+	return !p.connected.Load() && (p.dialing.Load() || exchange.IsDialError(err))
 }

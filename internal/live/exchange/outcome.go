@@ -120,14 +120,19 @@ func retryAfter(fields http.Header) time.Duration {
 
 // explain returns the error of a round trip as judge needs it.
 func (l *Link) explain(req *http.Request, err error) error {
-	cause, isNet := errors.AsType[*net.OpError](err)
 	switch {
 	case l.rejected(req, err):
 		return errNotSent
-	case isNet && cause.Op == "dial", l.Unreached != nil && l.Unreached(err):
+	case IsDialError(err), l.Unreached != nil && l.Unreached(err):
 		return errors.Join(errUnreached, err)
 	}
 	return err
+}
+
+// IsDialError reports whether package net has failed to make a connection.
+func IsDialError(err error) bool {
+	cause, ok := errors.AsType[*net.OpError](err)
+	return ok && cause.Op == "dial"
 }
 
 // rejected reports whether a round trip failed because the request cannot be sent to any
