@@ -192,9 +192,10 @@ type Reading struct {
 func (e *Estimator) Read(view View, now time.Duration, servers int, first, last priority.Class) Reading {
 	r := Reading{
 		now: now, first: first, last: last, raw: view == Raw,
-		mean: e.others.load(), prior: e.others.load(), firstAt: time.Duration(e.firstAt.Load() - 1), lastAt: time.Duration(e.lastAt.Load()),
+		mean: e.others.load(), firstAt: time.Duration(e.firstAt.Load() - 1), lastAt: time.Duration(e.lastAt.Load()),
 		heldUntil: time.Duration(e.heldUntil.Load()),
 	}
+	r.prior = r.mean
 	for class := first; class <= last; class++ {
 		r.classPrior += e.byClass[class].load()
 	}

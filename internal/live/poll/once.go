@@ -72,7 +72,7 @@ func (p *poller) pollInTime(ctx context.Context, address string) (returned <-cha
 	}()
 	select {
 	case <-done:
-	case <-time.After(min(p.Interval, timeout)):
+	case <-time.After(p.Interval):
 		p.balancer.Missed(address, balancer.PollOverdue)
 	case <-ctx.Done():
 	}

@@ -34,22 +34,24 @@ type Scanner interface {
 // NewScanner returns a scanner for the body of a response with the status 200, or nil if that
 // body is compressed or has no outcome in it.
 func NewScanner(header http.Header) Scanner {
+	var scanner Scanner
+	switch kind := contentTypeOf(header); {
+	case kind.is(eventsType):
+		scanner = &events{Reading: Reading{Status: http.StatusOK}}
+	case kind.is(connectType):
+		scanner = &frames{protocol: &connect, gzipped: header.Get("Connect-Content-Encoding") == "gzip"}
+	case grpcwire.ProtocolOf(header) != grpcwire.Web:
+		return nil
+	default:
+		binary := &frames{protocol: &grpcWeb, gzipped: header.Get("Grpc-Encoding") == "gzip"}
+		if scanner = binary; kind.is("application/grpc-web-text") {
+			scanner = &text{frames: binary}
+		}
+	}
 	if encoding := header["Content-Encoding"]; len(encoding) > 0 && !strings.EqualFold(encoding[0], "identity") {
 		return nil
 	}
-	switch {
-	case hasType(header, eventsType):
-		return &events{Reading: Reading{Status: http.StatusOK}}
-	case hasType(header, connectType):
-		return &frames{protocol: &connect, gzipped: header.Get("Connect-Content-Encoding") == "gzip"}
-	case grpcwire.ProtocolOf(header) != grpcwire.Web:
-		return nil
-	}
-	binary := &frames{protocol: &grpcWeb, gzipped: header.Get("Grpc-Encoding") == "gzip"}
-	if hasType(header, "application/grpc-web-text") {
-		return &text{frames: binary}
-	}
-	return binary
+	return scanner
 }
 
 const eventsType, connectType = "text/event-stream", "application/connect+"
@@ -57,12 +59,21 @@ const eventsType, connectType = "text/event-stream", "application/connect+"
 // IsStream reports whether a response's type is one that only streams have. gRPC's calls need no
 // telling apart, since each method has a path of its own.
 func IsStream(header http.Header) bool {
-	return hasType(header, eventsType) || hasType(header, connectType) || hasType(header, "application/x-ndjson")
+	kind := contentTypeOf(header)
+	return kind.is(eventsType) || kind.is(connectType) || kind.is("application/x-ndjson")
 }
 
-func hasType(header http.Header, prefix string) bool {
-	types := header["Content-Type"]
-	return len(types) > 0 && len(types[0]) >= len(prefix) && strings.EqualFold(types[0][:len(prefix)], prefix)
+type contentType string
+
+func contentTypeOf(header http.Header) contentType {
+	if types := header["Content-Type"]; len(types) > 0 {
+		return contentType(types[0])
+	}
+	return ""
+}
+
+func (t contentType) is(prefix string) bool {
+	return len(t) >= len(prefix) && strings.EqualFold(string(t[:len(prefix)]), prefix)
 }
 
 // keep appends as much of p as fits within a limit.
