@@ -23,7 +23,7 @@ linters:
     depguard: # Under balancer/internal, imports run one way, as docs/architecture.md describes.
       rules:
         records:
-          files: ["**/balancer/internal/{affinity,budget,flow,health,latency,limit,pace,patience,ramp,route,streak}/*.go", "!$test"]
+          files: ["**/balancer/internal/{affinity,budget,flow,health,latency,limit,pace,patience,ramp,route,streak,zone}/*.go", "!$test"]
           deny:
             - pkg: github.com/dwaylb/dway/balancer/internal/server
             - pkg: github.com/dwaylb/dway/balancer/internal/registry

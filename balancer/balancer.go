@@ -14,6 +14,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer/internal/dispatch"
 	"github.com/dwaylb/dway/balancer/internal/peers"
+	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/internal/share"
 )
 
@@ -45,13 +46,26 @@ func (b *Balancer) Configure(config Config, servers []Server) error {
 	if err != nil {
 		return err
 	}
+	b.setConfig(config, func(options *pool.Options) { b.core.Pool.Replace(options, list, nil) })
+	return nil
+}
+
+// SetConfig is [Balancer.Configure] for the options alone.
+func (b *Balancer) SetConfig(config Config) error {
+	err := config.Validate()
+	if err == nil {
+		b.setConfig(config, b.core.Pool.SetOptions)
+	}
+	return err
+}
+
+func (b *Balancer) setConfig(config Config, publish func(*pool.Options)) {
 	config = config.withDefaults()
 	b.configuring.Lock()
 	defer b.configuring.Unlock()
 	b.config.Store(&config)
 	b.core.Reserve(config.Reserve)
-	b.core.Pool.Replace(config.options(), list, nil)
-	return nil
+	publish(config.options())
 }
 
 // Config returns the options in force, with defaults filled in.

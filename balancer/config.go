@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -69,6 +70,13 @@ type Config struct {
 	// Overflow also gives backups the requests that would otherwise wait for a slot.
 	Overflow bool
 
+	// Zone is the balancer's own zone. Requests stay there unless its servers are failing, full, or
+	// clearly slower than the others. Empty means no preference.
+	Zone string
+	// Zones has the zones of servers, by their addresses. An [Endpoint] brings its own. A server
+	// whose zone is not known counts as being in another.
+	Zones map[string]string
+
 	// Now is the clock. Nil means the system's.
 	Now func() time.Time
 	// Rand is the source of randomness. It must be safe for concurrent use if the
@@ -109,7 +117,7 @@ func (c Config) Validate() error {
 
 func (c Config) withDefaults() Config {
 	c.Choices, c.Backups = slices.Clone(c.Choices), slices.Clone(c.Backups)
-	c.Classes = max(c.Classes, 1)
+	c.Classes, c.Zones = max(c.Classes, 1), maps.Clone(c.Zones)
 	c.QueueLength = cmp.Or(c.QueueLength, DefaultQueueLength)
 	c.QueueTimeout = cmp.Or(c.QueueTimeout, DefaultQueueTimeout)
 	return c
@@ -124,6 +132,6 @@ func (c Config) options() *pool.Options {
 		MaxInFlight: c.MaxInFlight, AutoLimit: c.Limited() && c.MaxInFlight == 0, QueueLength: c.QueueLength, QueueTimeout: c.QueueTimeout,
 		SlowStart: c.SlowStart, Backups: c.Backups, Overflow: c.Overflow, Timed: c.learnsLatency(), Limited: c.Limited(),
 		Levels: flow.Levels{flow.Level(c.Fair[0]), flow.Level(c.Fair[1])}, Fair: c.Fair != Fairness{}, Reserved: c.Reserve != Reserves{},
-		RetryTerms: c.RetryBudget.terms(),
+		RetryTerms: c.RetryBudget.terms(), Zone: c.Zone, Zones: c.Zones,
 	}
 }

@@ -56,9 +56,9 @@ func (r Route) String() string { return r.learned.String() }
 
 // RouteOf returns the route of a request, and learns routes from the calls to it. Segments of the
 // path that vary, such as IDs, do not tell routes apart. Memory is bounded whatever the paths are.
-// A balancer that has no limit and does not learn from latency needs no routes, and returns at once.
+// A balancer that has no limit, no zone and no use for latency needs no routes, and returns at once.
 func (b *Balancer) RouteOf(method, path string) Route {
-	if plan := b.core.Pool.Plan(); plan.Timed || plan.Limited {
+	if plan := b.core.Pool.Plan(); plan.Timed || plan.Limited || plan.Zone != "" {
 		return Route{plan.Routes.Find(method, path, plan.Now)}
 	}
 	return Route{}

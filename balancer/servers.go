@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/balancer/internal/registry"
@@ -89,12 +90,14 @@ func (b *Balancer) order(address string, kind share.Kind, edit func(*registry.Me
 	return nil
 }
 
-// Watch returns the pool's members, and a channel that closes when they next change.
+// Watch returns the pool's members apart from unready ones, and a channel that closes when they next change.
 func (b *Balancer) Watch() ([]Server, <-chan struct{}) {
 	plan := b.core.Pool.Plan()
-	servers := make([]Server, len(plan.Members))
-	for i, member := range plan.Members {
-		servers[i] = Server{Address: member.Address, Weight: member.Weight}
+	servers := make([]Server, 0, len(plan.Members))
+	for _, member := range plan.Members {
+		if !member.Unready {
+			servers = append(servers, Server{Address: member.Address, Weight: member.Weight})
+		}
 	}
 	return servers, plan.Relisted
 }
@@ -113,7 +116,7 @@ func listings(servers []Server) ([]registry.Listing, error) {
 		if err := validateWeight(server.Address, server.Weight); err != nil {
 			return nil, err
 		}
-		list[i], seen[server.Address] = registry.Listing(server), true
+		list[i], seen[server.Address] = registry.Listing{Address: server.Address, Weight: server.Weight}, true
 		weighted = weighted || server.Weight > 0
 	}
 	if !weighted {
@@ -126,5 +129,51 @@ func validateWeight(address string, weight int) error {
 	if weight < 0 || weight > MaxWeight {
 		return fmt.Errorf("the weight of %q is %d: want 0 to %d", address, weight, MaxWeight)
 	}
+	return nil
+}
+
+// Endpoint is a server with what an orchestrator, such as Kubernetes, knows of it.
+type Endpoint struct {
+	Server
+	// Zone is where it runs. See [Config.Zone].
+	Zone string
+	// Name is for operators, such as a pod's. An address that gets another name is taken for a new server.
+	Name string
+	// Unready keeps new requests from it. Those that it holds run on, and it starts slowly once it is ready.
+	Unready bool
+	// Terminating says that it is shutting down. It is only shown to operators.
+	Terminating bool
+}
+
+// Source keeps a list of endpoints up to date. Package github.com/dwaylb/dway/kubernetes has one.
+type Source interface {
+	// Listing returns the latest list. It must be quick, and safe for concurrent use.
+	Listing() Listing
+}
+
+// Listing is what a [Source] knows at one moment. It must not be changed.
+type Listing struct {
+	Endpoints []Endpoint
+	// Err says why the list may be out of date or empty, and Since when that began.
+	Err   error
+	Since time.Time
+	// Changed closes once there is a later Listing.
+	Changed <-chan struct{}
+}
+
+// SetEndpoints is [Balancer.SetServers] for endpoints.
+func (b *Balancer) SetEndpoints(endpoints []Endpoint) error {
+	servers := make([]Server, len(endpoints))
+	for i := range endpoints {
+		servers[i] = endpoints[i].Server
+	}
+	list, err := listings(servers)
+	if err != nil {
+		return err
+	}
+	for i, e := range endpoints {
+		list[i].Details = registry.Details{Zone: e.Zone, Name: e.Name, Unready: e.Unready, Terminating: e.Terminating}
+	}
+	b.core.Pool.Replace(nil, list, nil)
 	return nil
 }

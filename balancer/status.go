@@ -23,6 +23,7 @@ type Status struct {
 	Preference float64
 	Affinity   AffinityStatus
 	Retries    RetryStatus
+	Zone       ZoneStatus
 	// Flows is the number that the pool knows, under [Config.Fair].
 	Flows int
 	// Fleet is nil unless the balancer shares its counts.
@@ -43,6 +44,9 @@ type ClassStatus struct {
 type ServerStatus struct {
 	Server
 	Draining bool
+	// These four are as in [Endpoint].
+	Zone, Name           string
+	Unready, Terminating bool
 	// Tier is 0 unless the server is a backup. A tier is used when those below it cannot be.
 	Tier int
 	// Down is the latest verdict of a [Host], for any site.
@@ -84,6 +88,13 @@ type AffinityStatus struct {
 	First, Other uint64
 }
 
+// ZoneStatus counts the picks that were made with a [Config.Zone].
+type ZoneStatus struct {
+	Name string
+	// Stayed counts those of a server in that zone, and Left the rest.
+	Stayed, Left uint64
+}
+
 var fallbackNames = [...]string{
 	choose.Warming: "warming", choose.Doubted: "failing", choose.Failing: "failing", choose.Tried: "tried", choose.Unavailable: "no_server",
 }
@@ -97,6 +108,7 @@ func (b *Balancer) Status() Status {
 		Fallbacks: map[string]uint64{}, Flows: plan.Flows.Len(),
 		Affinity: AffinityStatus{First: b.core.KeyFirst.Load(), Other: b.core.KeyOther.Load()},
 		Retries:  RetryStatus{Allowed: plan.Retries.Allowed.Load(), Denied: plan.Retries.Denied.Load()},
+		Zone:     ZoneStatus{Name: plan.Zone, Stayed: b.core.Stayed.Load(), Left: b.core.Left.Load()},
 		Fleet:    fleetStatus(plan.Fleet), // before the counts, so that they are no older than its Agreed
 	}
 	for o := choose.Warming; o <= choose.Unavailable; o++ {
@@ -129,6 +141,8 @@ func serverStatus(plan *pool.Plan, m *pool.Member, now time.Duration) ServerStat
 		Failures: m.Failures.Load(), Penalty: m.Penalty(now), ReportAge: m.ReportAge(now), Slowness: 1,
 		Warmth: plan.TierOf(m.Server).Warmest.Warmth(&m.Ramp, now, plan.SlowStart),
 	}
+	details := &plan.Details[m.Position]
+	status.Zone, status.Name, status.Unready, status.Terminating = details.Zone, details.Name, details.Unready, details.Terminating
 	if plan.Timed {
 		status.Latency, status.Slowness = m.Latency.Mean(), plan.Latency.Slowness(&m.Latency, now)
 	}

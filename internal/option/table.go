@@ -8,7 +8,7 @@ import (
 	"github.com/dwaylb/dway/staleness"
 )
 
-// All has a row for each option of [balancer.Config], apart from those of backups. New rows go at the end, since
+// All has a row for each option of [balancer.Config], apart from those of backups and zones. New rows go at the end, since
 // the columns of CSV results follow this order.
 var All = Table[balancer.Config]{
 	{

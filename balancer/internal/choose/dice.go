@@ -7,7 +7,7 @@ import "math/bits"
 type dice uint64
 
 // These indexes name the dice that belong to a search as a whole.
-const groupDie, windowDie, cautionDie = -2, -3, -4
+const groupDie, windowDie, cautionDie, zoneDie = -2, -3, -4, -5
 
 // Each candidate has dice too, which are named by one of these plus its index.
 const noiseDice, peersDice, warmthDice = 0, 1 << 24, 2 << 24

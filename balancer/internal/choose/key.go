@@ -1,6 +1,8 @@
 package choose
 
 import (
+	"cmp"
+
 	"github.com/dwaylb/dway/balancer/internal/affinity"
 	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/balancer/internal/server"
@@ -91,6 +93,7 @@ func HomeOf(plan *pool.Plan, r *Request) *server.Server {
 	var s Search
 	var c Candidate
 	s.Init(plan, 0, r)
+	s.tier = cmp.Or(s.tier.Home, s.tier)
 	head := s.tier.Order.Head(s.Slot)
 	s.look(&c, head.Next())
 	if !(keyed{&s}).wouldTake(c) {

@@ -100,7 +100,7 @@ func (s *Search) fastestIdle(winner int) int {
 	var c Candidate
 	members, lowest := s.tier.Members, math.Inf(1)
 	i, next := winner, s.dice.below(windowDie, len(members))
-	for range s.choices + 1 {
+	for range min(s.choices, len(members)) + 1 {
 		m := &members[i]
 		if score := m.Latency.Score(); score < lowest && !m.Busy() && m.Lightness <= canary {
 			s.look(&c, i)

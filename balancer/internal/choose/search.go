@@ -73,9 +73,12 @@ type Findings struct {
 	TiersSkipped int            // the number of tiers before the chosen server's
 	Accepted     Obstacle       // the worst that did not keep a server out
 	Group        latency.Group
-	NewVerdict   bool // the host's verdict on some server is not the one on record
-	Avoids       bool // the key has kept failing at some server
-	Probes       bool // the chosen server's tier is out, and this request tests it
+	// Zoned says that there was a choice of zone. Depth is then the cost of the best server by load.
+	Depth      float64
+	Zoned      bool
+	NewVerdict bool // the host's verdict on some server is not the one on record
+	Avoids     bool // the key has kept failing at some server
+	Probes     bool // the chosen server's tier is out, and this request tests it
 }
 
 // Init prepares a zero Search. draw is a random number, from which all its chances follow.
@@ -100,7 +103,7 @@ func (s *Search) Now() time.Duration {
 // enter confines the search to a tier. skipped is the number of tiers before it.
 func (s *Search) enter(tier *pool.Tier, skipped int) {
 	s.tier, s.TiersSkipped = tier, skipped
-	s.Accepted, s.Turn = None, nil
+	s.Accepted, s.Turn, s.Zoned = None, nil, false
 	s.reports.Read(s.plan, tier, s.Now, s.first, s.last)
 	s.choices = min(s.Choices(), len(tier.Members))
 }
@@ -130,6 +133,14 @@ func (s *Search) Run() (*pool.Member, error) {
 
 // best returns a server of the tier that has no obstacle, or nil.
 func (s *Search) best() *pool.Member {
+	if s.tier.Home != nil {
+		return s.byZone()
+	}
+	return s.inTier()
+}
+
+// inTier is best without regard to zones.
+func (s *Search) inTier() *pool.Member {
 	s.met, s.spills = 0, false
 	if s.Slot == 0 || len(s.tier.Members) == 0 {
 		return s.byLoad()

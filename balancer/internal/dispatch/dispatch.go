@@ -99,7 +99,8 @@ func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
 			lease.WatchCapacity(plan, s.Now())
 			d.hold(plan, r, lease)
 		}
-		if plan.Timed {
+		lease.Zoned, lease.Away, lease.Cost = s.Zoned, m.Away, float32(s.Depth)
+		if plan.Timed || s.Zoned {
 			_, others := peers.Load(plan, m, 0, s.Now)
 			lease.StartTimer(s.Now(), s.Group, others)
 		}

@@ -13,6 +13,8 @@ type Statistics struct {
 	Fallbacks [choose.Unavailable + 1]atomic.Uint64
 	// KeyFirst counts the picks that got the first server of their key's order, and KeyOther the rest.
 	KeyFirst, KeyOther atomic.Uint64
+	// Stayed counts the picks of a server in our zone, and Left the rest. Both are 0 if we have no zone.
+	Stayed, Left atomic.Uint64
 }
 
 // recordVerdicts brings the record of which servers are down into line with the request's host.
@@ -35,6 +37,11 @@ func recordVerdicts(plan *pool.Plan, r *choose.Request) {
 func (t *Statistics) recordPick(plan *pool.Plan, s *choose.Search, chosen *pool.Member) {
 	if s.Accepted != choose.None {
 		t.Fallbacks[s.Accepted].Add(1)
+	}
+	if chosen.Away {
+		t.Left.Add(1)
+	} else if plan.Zone != "" {
+		t.Stayed.Add(1)
 	}
 	pass := func(m *pool.Member) {
 		standing := m.Sites.At(s.Site)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer/internal/latency"
 	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/zone"
 )
 
 // Outcome is how a request ended.
@@ -41,10 +42,13 @@ func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 	}
 	e, tier := ending{Try: t, plan: plan, outcome: outcome, at: plan.Now(), unreached: unreached}, plan.TierOf(t.Server)
 	t.stopTimer(outcome, e.at)
+	if t.Zoned {
+		e.teachZone()
+	}
 	if outcome != Success || t.Slot != 0 || !Calm(plan, t) {
 		e.teachHealth(tier)
 	}
-	if t.timing == stopped && outcome != Failure && outcome != Declined { // Errors tend to come at once.
+	if e.waitCounts() {
 		e.teachLatency(tier)
 	}
 	if outcome == Success {
@@ -57,6 +61,11 @@ func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 		tier.Estimator.RecordDuration(e.at - t.Started)
 	}
 	return lingers
+}
+
+// waitCounts leaves out errors, which tend to come at once.
+func (e *ending) waitCounts() bool {
+	return e.timing == stopped && e.outcome != Failure && e.outcome != Declined
 }
 
 func (e *ending) teachLatency(tier *pool.Tier) {
@@ -75,5 +84,16 @@ func (e *ending) teachLatency(tier *pool.Tier) {
 		})
 	} else if !cutShort {
 		e.Server.Latency.Show(e.timer)
+	}
+}
+
+func (e *ending) teachZone() {
+	if b := e.blame(); b.isEvidence {
+		e.plan.ZoneErrors.At(e.Site).Observe(e.Away, b.result, e.at)
+	}
+	if e.Away && e.outcome == Failure {
+		e.plan.ZonePreference.AwayFailed(e.at)
+	} else if e.waitCounts() {
+		e.plan.ZonePreference.Observe(zone.Sample{Away: e.Away, Depth: float64(e.Cost), Kind: &e.answers(e.plan).Zone, Latency: e.timer, At: e.at})
 	}
 }

@@ -1,5 +1,5 @@
 // Package learn follows a request from its pick to its end, and then gives what it has shown to
-// each part that learns: health, latency, the limit and the clients' patience.
+// each part that learns: health, latency, zones, the limit and the clients' patience.
 package learn
 
 import (
@@ -27,6 +27,7 @@ type Try struct {
 	// Queued is the nanoseconds that it waited for a slot, and Pause those that the server has
 	// asked to be left alone for.
 	Queued, Pause float32
+	Cost          float32 // of its server at the pick, if it is Zoned
 	// depth is the other requests that the server was known to hold at the pick, and own is ours of those.
 	depth uint16
 	// held is the fleet's requests on the server at the pick, with this one, and streams is those of
@@ -40,8 +41,10 @@ type Try struct {
 	Long          bool // it is counted in the server's Long
 	// Assigned says that dway did not choose the server, so the request need not be like its peers'.
 	Assigned bool
-	group    latency.Group
-	timing   timing
+	// Zoned says that there was a choice of zone, and Away that it was not ours.
+	Zoned, Away bool
+	group       latency.Group
+	timing      timing
 	// limited says that the pool had limits at the pick. Only then is answered kept.
 	limited, answered bool
 	watched           bool // it is in a cohort of the watch for floods

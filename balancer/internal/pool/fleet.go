@@ -1,6 +1,8 @@
 package pool
 
 import (
+	"maps"
+
 	"github.com/dwaylb/dway/balancer/internal/registry"
 	"github.com/dwaylb/dway/internal/share"
 )
@@ -86,8 +88,20 @@ func (p *Pool) relistOrders(servers []registry.Listing) {
 			after[m.Address] = m.ListedWeight
 		}
 	}
+	var reused []string
 	for _, server := range servers {
 		after[server.Address] = server.Weight
+		if m, listed := p.registry.Find(server.Address, p.Records.Now()); listed && m.Replaced(server) {
+			reused = append(reused, server.Address)
+		}
+	}
+	if len(reused) > 0 { // One server leaves, and then another joins at its address.
+		between := maps.Clone(before)
+		for _, address := range reused {
+			delete(between, address)
+		}
+		p.fleet.Orders.Relist(before, between)
+		before = between
 	}
 	p.fleet.Orders.Relist(before, after)
 }

@@ -1,6 +1,7 @@
 package pool
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/dwaylb/dway/balancer/internal/budget"
@@ -11,8 +12,10 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/pace"
 	"github.com/dwaylb/dway/balancer/internal/patience"
 	"github.com/dwaylb/dway/balancer/internal/ramp"
+	"github.com/dwaylb/dway/balancer/internal/registry"
 	"github.com/dwaylb/dway/balancer/internal/route"
 	"github.com/dwaylb/dway/balancer/internal/server"
+	"github.com/dwaylb/dway/balancer/internal/zone"
 	"github.com/dwaylb/dway/internal/share"
 	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/staleness"
@@ -34,7 +37,11 @@ type Options struct {
 	Fair                              bool // there are levels
 	Reserved                          bool // some class has a reserve
 	RetryTerms                        budget.Terms
+	Zone                              string
+	Zones                             map[string]string
 }
+
+func (o *Options) zoneOf(m *registry.Member) string { return cmp.Or(m.Zone, o.Zones[m.Address]) }
 
 // Plan is the options and the members at one moment. It never changes, so picks read it without a
 // lock. The counters and records that it points to do change, and pass from plan to plan.
@@ -50,6 +57,7 @@ type Plan struct {
 	Options
 	// Members has those that take no requests too, in the order in which they were listed.
 	Members   []*Member
+	Details   []registry.Details // of each of Members
 	ByAddress map[string]*Member
 	Relisted  chan struct{} // is closed once a later plan has other members, weights or drains
 }
@@ -57,14 +65,16 @@ type Plan struct {
 // Records are what is known of the pool as a whole.
 type Records struct {
 	Clock
-	Latency  latency.Model
-	Judges   server.BySite[health.Judge]
-	Pace     pace.Pace // how long requests hold their slots, under a limit
-	Patience [priority.MaxClasses]patience.Record
-	Routes   route.Table
-	Flows    flow.Table
-	Limits   limit.Pool
-	Retries  budget.Budget
+	Latency        latency.Model
+	Judges         server.BySite[health.Judge]
+	Pace           pace.Pace // how long requests hold their slots, under a limit
+	Patience       [priority.MaxClasses]patience.Record
+	Routes         route.Table
+	Flows          flow.Table
+	Limits         limit.Pool
+	Retries        budget.Budget
+	ZonePreference zone.Preference
+	ZoneErrors     server.BySite[zone.Errors]
 }
 
 // EarnRetries counts a try, if the pool has a retry budget.

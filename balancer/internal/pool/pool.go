@@ -82,6 +82,13 @@ func (p *Pool) Replace(options *Options, servers []registry.Listing, discovery *
 	p.publish()
 }
 
+// SetOptions changes the options alone.
+func (p *Pool) SetOptions(options *Options) {
+	defer p.lock()()
+	p.options = *options
+	p.publish()
+}
+
 // update changes the weight or the drain of a member, or of a server that is expected back. It
 // reports false if there is no such server.
 func (p *Pool) update(address string, edit func(*registry.Member)) bool {
@@ -129,7 +136,12 @@ func (p *Pool) publish() {
 
 func (p *Pool) newPlan() *Plan {
 	plan := &Plan{Options: p.options, Records: &p.Records, Fleet: p.fleet}
-	plan.Members, plan.ByAddress = make([]*Member, len(p.registry.Members)), map[string]*Member{}
+	plan.Members, plan.ByAddress = make([]*Member, len(p.registry.Members)), make(map[string]*Member, len(p.registry.Members))
+	plan.Details = make([]registry.Details, len(plan.Members))
+	for i, l := range p.registry.Members {
+		plan.Details[i] = l.Details
+		plan.Details[i].Zone = p.options.zoneOf(l)
+	}
 	byRank, serving := p.divide()
 	for _, rank := range slices.Sorted(maps.Keys(byRank)) {
 		tier := p.newTier(rank, byRank[rank])
@@ -149,7 +161,7 @@ func (p *Pool) newPlan() *Plan {
 		plan.All = p.newTier(plan.Tiers[0].Members[0].Rank, serving)
 	}
 	plan.Plain = len(plan.Tiers) == 1 && plan.All.even && plan.Fleet == nil &&
-		plan.Classes == 1 && plan.Fuzz == 0 && !plan.Limited && plan.SlowStart == 0
+		plan.Classes == 1 && plan.Fuzz == 0 && !plan.Limited && plan.SlowStart == 0 && plan.Zone == ""
 	plan.FindWarmest()
 	return plan
 }
@@ -167,6 +179,7 @@ func (p *Pool) divide() (byRank map[int][]Member, serving []Member) {
 		m := Member{
 			Server: l.Server, Position: position, Weight: l.Weight, Draining: l.Draining,
 			Rank: ranks[l.Address], Scale: 1, fixedLimit: Unlimited,
+			Unready: l.Unready, Away: p.options.Zone != "" && p.options.zoneOf(l) != p.options.Zone,
 		}
 		if !m.TakesRequests() {
 			byRank[resting] = append(byRank[resting], m)
@@ -190,6 +203,7 @@ func (p *Pool) newTier(rank int, members []Member) *Tier {
 	}
 	if rank != resting {
 		tier.weigh()
+		tier.findHome()
 	}
 	return tier
 }

@@ -17,9 +17,12 @@ type Tier struct {
 	*tierRecords
 	Members []Member
 	// Sampler and Order give indexes into Members, at random and for a key.
-	Sampler picker.Pool
-	even    bool // all weights are equal
-	Order   affinity.Order
+	Sampler    picker.Pool
+	even       bool // all weights are equal
+	meanWeight float64
+	Order      affinity.Order
+	// Home has those of the members that are in our zone. It is nil if that is none of them, or all.
+	Home *Tier
 }
 
 // tierRecords are kept for each tier apart, so that servers which stand by do not change how
@@ -41,14 +44,17 @@ type Member struct {
 	Tier       *Tier
 	Rank       int // 0 unless it is a backup
 	Weight     int
+	Index      int32 // in the Members that it is part of
 	Draining   bool
+	Unready    bool // by the word of service discovery
+	Away       bool // we have a zone, and it is not in it
 }
 
 // TakesRequests reports whether picks may choose the member.
-func (m *Member) TakesRequests() bool { return m.Weight > 0 && !m.Draining }
+func (m *Member) TakesRequests() bool { return m.Weight > 0 && !m.Draining && !m.Unready }
 
 func (m *Member) listedAs(other *Member) bool {
-	return m.Server == other.Server && m.Weight == other.Weight && m.Draining == other.Draining
+	return m.Server == other.Server && m.Weight == other.Weight && m.Draining == other.Draining && m.Unready == other.Unready
 }
 
 // LimitInForce returns the most requests that the server may hold now, from the whole fleet if there is one.
@@ -85,11 +91,29 @@ func (t *Tier) weigh() {
 		weights[i], total = m.Weight, total+float64(m.Weight)
 		t.Order.Add(m.Address, m.Weight)
 	}
-	t.Sampler, t.even = picker.Weighted(weights), true
+	t.Sampler, t.even, t.meanWeight = picker.Weighted(weights), true, total/float64(len(weights))
 	heaviest := slices.Max(append(weights, 0))
 	for i := range t.Members {
 		m := &t.Members[i]
-		m.Scale, m.Lightness = total/float64(len(weights))/float64(m.Weight), float64(heaviest)/float64(m.Weight)
+		m.Index = int32(i)
+		m.Scale, m.Lightness = t.meanWeight/float64(m.Weight), float64(heaviest)/float64(m.Weight)
 		t.even = t.even && m.Weight == heaviest
 	}
+}
+
+// findHome sets Home. Its members keep the whole tier's scales, so that their costs compare with the others'.
+func (t *Tier) findHome() {
+	if !slices.ContainsFunc(t.Members, func(m Member) bool { return m.Away }) {
+		return
+	}
+	home := &Tier{tierRecords: t.tierRecords, Members: slices.DeleteFunc(slices.Clone(t.Members), func(m Member) bool { return m.Away })}
+	if len(home.Members) == 0 {
+		return
+	}
+	home.weigh()
+	for i := range home.Members {
+		m := &home.Members[i]
+		m.Scale, m.Tier = t.meanWeight/float64(m.Weight), home
+	}
+	t.Home = home
 }

@@ -25,11 +25,19 @@ const (
 type Listing struct {
 	Address string
 	Weight  int
+	Details
+}
+
+// Details are what service discovery knows of a server, as balancer.Endpoint describes.
+type Details struct {
+	Zone, Name           string
+	Unready, Terminating bool
 }
 
 // Member is a server that is in the pool, or was lately.
 type Member struct {
 	*server.Server
+	Details
 	ListedWeight int
 	Weight       int // ListedWeight, unless an operator has changed it
 	Draining     bool
@@ -37,6 +45,9 @@ type Member struct {
 	Serving bool
 	until   time.Duration // when one that has left is no longer expected back, or 0 if it never was
 }
+
+// Replaced reports whether a listing of the member's address is that of another server, such as a new pod.
+func (m *Member) Replaced(by Listing) bool { return m.Name != "" && by.Name != "" && m.Name != by.Name }
 
 // Registry is not safe for concurrent use.
 type Registry struct {
@@ -57,10 +68,13 @@ func (r *Registry) Replace(listings []Listing, discovered bool, now time.Duratio
 	members, listed := make([]*Member, len(listings)), make(map[string]*Member, len(listings))
 	for i, listing := range listings {
 		m := r.recall(listing.Address, now)
+		if m.Replaced(listing) {
+			m = &Member{Server: m.Server}
+		}
 		if m.Weight == m.ListedWeight || !discovered && m.ListedWeight != listing.Weight {
 			m.Weight = listing.Weight
 		}
-		m.ListedWeight, m.until = listing.Weight, 0
+		m.ListedWeight, m.Details, m.until = listing.Weight, listing.Details, 0
 		members[i], listed[m.Address] = m, m
 		delete(r.listed, m.Address)
 		delete(r.departed, m.Address)

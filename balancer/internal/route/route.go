@@ -8,6 +8,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer/internal/latency"
 	"github.com/dwaylb/dway/balancer/internal/pace"
+	"github.com/dwaylb/dway/balancer/internal/zone"
 )
 
 const (
@@ -38,6 +39,7 @@ type Answers struct {
 	// Idle is above 0 while some of the bodies are known to stay empty at servers that are well.
 	Idle    atomic.Int64
 	latency latency.Kind
+	Zone    zone.Kind
 }
 
 // Known reports whether there have been enough waits to go by.

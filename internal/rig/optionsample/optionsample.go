@@ -16,10 +16,10 @@ type Sample struct {
 }
 
 // All returns a sample for each field but Now and Rand, which are no options, and
-// those of backups, which each adapter reads along with its servers.
+// those of backups and zones, which each adapter reads along with its servers.
 func All() (samples []Sample) {
 	for field := range reflect.TypeFor[balancer.Config]().Fields() {
-		if slices.Contains([]string{"Now", "Rand", "Backups", "Overflow"}, field.Name) {
+		if slices.Contains([]string{"Now", "Rand", "Backups", "Overflow", "Zone", "Zones"}, field.Name) {
 			continue
 		}
 		sample := Sample{Field: field.Name}
