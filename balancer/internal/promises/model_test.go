@@ -19,8 +19,8 @@ import (
 // server is one server at one proxy: its status, with the model's own knowledge laid over it.
 type server struct {
 	balancer.ServerStatus
-	before balancer.ServerStatus // the call that has just been made
-	listed bool
+	before          balancer.ServerStatus // the call that has just been made
+	listed, unready bool
 
 	// The drain and the weight that must be in force, or nil if the model is not sure.
 	drained *bool
@@ -44,7 +44,7 @@ func (s *server) String() string {
 		s.Address, s.listed, s.Weight, s.Draining, s.Tier, s.Load.InFlight, s.PeersInFlight, s.Limit)
 }
 
-func (s *server) takesRequests() bool { return s.listed && s.Weight > 0 && !s.Draining }
+func (s *server) takesRequests() bool { return s.listed && !s.unready && s.Weight > 0 && !s.Draining }
 
 func (s *server) available(r *request) bool { return s.takesRequests() && r.host.up(s.Address) }
 
@@ -170,7 +170,7 @@ func (p *proxy) waitsForItsKey(r *request, free *server) bool {
 		slices.ContainsFunc(slices.Concat(p.waiting, p.answered), func(other *request) bool { return other.queued && other.home == free })
 }
 
-// homeOf returns the first server in a key's order, among those of the first tier.
+// homeOf returns the first server in a key's order, among those of the first tier, and of our zone if any is.
 func (p *proxy) homeOf(key balancer.Key) *server {
 	if key == 0 {
 		return nil
@@ -185,6 +185,9 @@ func (p *proxy) homeOf(key balancer.Key) *server {
 			tier = append(tier, s)
 		}
 	}
+	if slices.ContainsFunc(tier, p.isHome) {
+		tier = slices.DeleteFunc(tier, func(s *server) bool { return !p.isHome(s) })
+	}
 	var order affinity.Order
 	for _, s := range tier {
 		order.Add(s.Address, s.Weight)
@@ -194,6 +197,9 @@ func (p *proxy) homeOf(key balancer.Key) *server {
 	}
 	return nil
 }
+
+// isHome is true of every server if the proxy has no zone.
+func (p *proxy) isHome(s *server) bool { return p.options.Zones[s.Address] == p.options.Zone }
 
 func (p *proxy) goesByReports() bool { return p.hasReports && p.options.View != staleness.Local }
 

@@ -21,7 +21,7 @@ const nothingPanics = "Nothing panics, and every call returns."
 var promises = []promise{
 	{words: nothingPanics},
 	{words: "Every waiter gets exactly one answer.", check: oneAnswer},
-	{words: "No pick takes a server that is down, drained or of weight 0.", check: onlyAvailableServers},
+	{words: "No pick takes a server that is down, drained, not ready or of weight 0.", check: onlyAvailableServers},
 	{words: "No pick takes a server that the request has tried while another could serve.", check: retriesGoElsewhere},
 	{words: "No pick takes a backup while a server before it is well, unless that is full and overflow is on.", check: backupsStandBy},
 	{words: "Our own picks never take a server beyond a fixed limit.", check: limitsHold},
@@ -31,7 +31,8 @@ var promises = []promise{
 	{words: "Within a class, a slot goes to the flow that holds the fewest.", check: flowsTakeTurns},
 	{words: "A class that is a slot short of its reserve comes before those that have none.", check: reservesHold},
 	{words: "Retries stay within their budget, and are allowed while it has some.", check: budgetHolds},
-	{words: "When all servers are compared and nothing else differs, an idle one beats a busy one.", check: idleBeatsBusy},
+	{words: "When all servers are compared and nothing else differs, an idle one beats a busy one, unless only that is in our zone.", check: idleBeatsBusy},
+	{words: "While nothing is known against our zone, no request leaves it if a server there is idle. Those that leave are counted.", check: zonesHold},
 	{words: "A server that gets no traffic, such as an unused backup, changes no choice among the others.", twin: withBystander},
 	{words: "Every fast path agrees with the general one about which servers are acceptable.", check: firstChoiceStands, twin: withoutFastPaths},
 }
@@ -226,7 +227,9 @@ func idleBeatsBusy(p *proxy, tested func()) error {
 		if r.queued || r.Key != 0 || p.goesByReports() || !p.comparesAllAlike(r, chosen.Tier) {
 			continue
 		}
-		idle := p.find(func(s *server) bool { return s.Tier == chosen.Tier && s.candidate(r) && s.free() && s.plainlyIdle(r) })
+		idle := p.find(func(s *server) bool {
+			return s.Tier == chosen.Tier && s.candidate(r) && s.free() && s.plainlyIdle(r) && (p.isHome(s) || !p.isHome(chosen))
+		})
 		if idle == nil {
 			continue
 		}
@@ -235,6 +238,28 @@ func idleBeatsBusy(p *proxy, tested func()) error {
 			depth = chosen.before.ByClass[r.queueClass].InFlight
 		}
 		if tested(); float64(depth) > p.options.Fuzz {
+			return fmt.Errorf("%v went to %v, and not to %v", r, chosen, idle)
+		}
+	}
+	return nil
+}
+
+func zonesHold(p *proxy, tested func()) error {
+	if counts := p.status.Zone; counts.Stayed != p.stayed || counts.Left != p.left {
+		return fmt.Errorf("%d picks have stayed and %d have left, and the status has %+v", p.stayed, p.left, counts)
+	}
+	for r, chosen := range p.picks {
+		if p.options.Zone == "" || p.comparedZones || r.queued || p.goesByReports() || !p.comparesAllAlike(r, chosen.Tier) {
+			continue
+		}
+		idle := p.find(func(s *server) bool {
+			return p.isHome(s) && s.Tier == chosen.Tier && s.candidate(r) && s.free() && s.plainlyIdle(r)
+		})
+		// With a fuzz, or by one class alone, a busy server at home may tie with the idle one.
+		if idle == nil || p.options.Fuzz > 0 || p.options.Classes > 1 && p.options.Strategy == priority.Independent {
+			continue
+		}
+		if tested(); !p.isHome(chosen) {
 			return fmt.Errorf("%v went to %v, and not to %v", r, chosen, idle)
 		}
 	}

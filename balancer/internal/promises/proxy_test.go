@@ -26,6 +26,10 @@ type proxy struct {
 	held       []*request
 	waiting    []*request
 	tries      int
+	// stayed and left count the picks that were made with a zone.
+	stayed, left uint64
+	// comparedZones says that a request has ended away or badly, or that very many have ended.
+	comparedZones bool
 
 	// These are as of the last call.
 	status      balancer.Status
@@ -132,6 +136,13 @@ func (p *proxy) answer(r *request, lease balancer.Lease, err error) {
 	}
 	s := p.server(lease.Address())
 	s.held, p.tries = s.held+1, p.tries+1
+	switch {
+	case r.assigned || p.options.Zone == "":
+	case p.isHome(s):
+		p.stayed++
+	default:
+		p.left++
+	}
 	r.heldThere, p.held = s.held, append(p.held, r)
 	p.logf("\trequest %d gets %s", r.id, s.Address)
 }
@@ -180,6 +191,7 @@ func (p *proxy) end(r *request, outcome balancer.Outcome) {
 	p.held = slices.DeleteFunc(p.held, func(other *request) bool { return other == r })
 	s.held, s.lastProgress = s.held-1, p.elapsed
 	s.erred = s.erred || outcome != balancer.Success && outcome != balancer.Abandoned
+	p.comparedZones = p.comparedZones || s.erred || !p.isHome(s) || p.tries > 500
 	if outcome == balancer.Unanswered || outcome == balancer.Failure {
 		s.mayLinger++
 	}
@@ -221,7 +233,7 @@ func (p *proxy) list(servers []balancer.Server, unit int) {
 		case s.listedWeight != listed.Weight:
 			s.weight = nil
 		}
-		s.listed, s.listedWeight = true, listed.Weight
+		s.listed, s.unready, s.listedWeight = true, false, listed.Weight
 	}
 	p.unit = max(unit, 1)
 }

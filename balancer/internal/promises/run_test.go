@@ -22,7 +22,7 @@ var (
 )
 
 // The race detector, which CI runs with -short, makes a seed some ten times slower.
-const usualSeeds, shortSeeds = 1000, 100
+const usualSeeds, shortSeeds = 1000, 300
 
 // breach is a promise that a script has broken.
 type breach struct{ promise, how string }
@@ -145,6 +145,8 @@ func TestThePromisesHoldInRareSituations(t *testing.T) {
 		"a retry skims a large sample":                                           {3560, 29870, 38176},
 		"a route that was instant has a long wait":                               {3862, 7110},
 		"an automatic limit rises as a request begins":                           {54978},
+		"a key that leaves its zone finds a full server first":                   {800},
+		"the only free slot in a key's zone is awaited by another":               {2967},
 	} {
 		for _, seed := range seeds {
 			if found := try(writeScript(seed), nil, nil); found != nil {

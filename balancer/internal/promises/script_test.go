@@ -97,6 +97,9 @@ func (s *script) hasFlows() bool { return s.seed%5 == 2 || s.seed%5 == 4 }
 // hasDetails adds failed dials, failed polls and answers that are only a header. It draws nothing either.
 func (s *script) hasDetails() bool { return s.seed%7 >= 4 }
 
+// hasZones deals the servers out to three zones, and has some of them not ready. It draws nothing either.
+func (s *script) hasZones() bool { return s.seed%11 >= 8 }
+
 func (a *author) drawOptions() (c balancer.Config) {
 	if a.percent(35) {
 		c.Classes, c.Strategy = oneOf(a, 1, 2, 3, 8), priority.Strategy(a.IntN(int(priority.Total)+1))
@@ -130,6 +133,12 @@ func (a *author) drawOptions() (c balancer.Config) {
 	}
 	if a.seed%3 == 1 { // This draws nothing, so the seeds of rare situations stay what they are.
 		c.RetryBudget = balancer.RetryBudget{Share: 0.25, PerSecond: []float64{balancer.ShareOnly, 0.4}[a.seed%2]}
+	}
+	if a.hasZones() {
+		c.Zone, c.Zones = "0", map[string]string{}
+		for i, address := range a.addresses {
+			c.Zones[address] = fmt.Sprint(i % int(2+a.seed%2))
+		}
 	}
 	if a.hasBackups {
 		c.Backups, c.Overflow = a.someAddresses(35), a.percent(40)

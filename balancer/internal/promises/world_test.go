@@ -208,8 +208,29 @@ func (w *world) configure(options balancer.Config, servers []balancer.Server) {
 }
 
 func (w *world) setServers(servers []balancer.Server) {
+	if w.script.hasZones() {
+		w.setEndpoints(servers)
+		return
+	}
 	w.logf("SetServers %v", servers)
 	w.change(servers, 0, func(p *proxy, servers []balancer.Server) error { return p.pool.SetServers(servers) })
+}
+
+// setEndpoints has every third server not ready.
+func (w *world) setEndpoints(servers []balancer.Server) {
+	unready := map[string]bool{}
+	for i, listed := range servers {
+		unready[listed.Address] = (i+len(servers))%3 == 0
+	}
+	w.logf("SetEndpoints %v, of which these are not ready: %v", servers, unready)
+	w.change(servers, 0, func(p *proxy, servers []balancer.Server) error {
+		var endpoints []balancer.Endpoint
+		for _, listed := range servers {
+			p.server(listed.Address).unready = unready[listed.Address]
+			endpoints = append(endpoints, balancer.Endpoint{Server: listed, Unready: unready[listed.Address]})
+		}
+		return p.pool.SetEndpoints(endpoints)
+	})
 }
 
 func (w *world) discover(servers []balancer.Server, unit int, backups [][]string) {
