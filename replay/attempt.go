@@ -23,6 +23,7 @@ type attempt struct {
 	ending   ending
 	// reported says that the answer carries report.
 	reported bool
+	crosses  bool // to another zone
 
 	// pickedAt is for policies other than [Dway], and the rest for it.
 	pickedAt time.Duration
@@ -49,22 +50,39 @@ const (
 	returning // on its way back, as an answer
 )
 
+// path is the way to a server and back.
+type path struct{ outbound, inbound *events.Delay[attempt] }
+
 func (e *engine) addNetwork() {
+	newPath := func(roundTrip time.Duration) path {
+		return path{optionalDelay(e, roundTrip/2, e.reach), optionalDelay(e, roundTrip-roundTrip/2, e.receive)}
+	}
 	network := e.config.Network
 	e.handOver = optionalDelay(e, network.HandOver, e.send)
-	e.outbound = optionalDelay(e, network.RoundTrip/2, e.reach)
-	e.inbound = optionalDelay(e, network.RoundTrip-network.RoundTrip/2, e.receive)
+	e.near = newPath(network.RoundTrip)
+	if e.far = e.near; e.config.Zones.RoundTrip > 0 {
+		e.far = newPath(network.RoundTrip + e.config.Zones.RoundTrip)
+	}
+}
+
+func (e *engine) pathOf(a *attempt) *path {
+	if a.crosses {
+		return &e.far
+	}
+	return &e.near
 }
 
 // send starts an attempt towards the server that was picked for it.
 func (e *engine) send(a *attempt) {
+	a.crosses = e.config.Zones.crosses(a)
 	e.meter.send(a)
 	if e.timeout != nil {
 		a.timeout.Item = a
 		e.timeout.Start(&a.timeout)
 	}
-	if a.stage = sent; e.outbound != nil {
-		e.outbound.Start(&a.place)
+	a.stage = sent
+	if outbound := e.pathOf(a).outbound; outbound != nil {
+		outbound.Start(&a.place)
 	} else {
 		e.reach(a)
 	}
@@ -97,8 +115,8 @@ func (e *engine) reply(a *attempt, how ending) {
 		}
 		a.server.report(a.report, e.config.Traffic.Classes)
 	}
-	if e.inbound != nil {
-		e.inbound.Start(&a.place)
+	if inbound := e.pathOf(a).inbound; inbound != nil {
+		inbound.Start(&a.place)
 	} else {
 		e.receive(a)
 	}
@@ -118,13 +136,13 @@ func (e *engine) withdraw(a *attempt, how ending) {
 	case handingOver:
 		e.handOver.Cancel(&a.place)
 	case sent:
-		e.outbound.Cancel(&a.place)
+		e.pathOf(a).outbound.Cancel(&a.place)
 	case waiting:
 		e.stopWaiting(a)
 		e.meter.hold(e.clock.Now, a, -1)
 	case returning:
 		a.reported = false
-		e.inbound.Cancel(&a.place)
+		e.pathOf(a).inbound.Cancel(&a.place)
 	}
 	if e.end(a, how); a.stage != working {
 		e.attempts.put(a)

@@ -42,7 +42,7 @@ type Config struct {
 	// Policy is how each balancer picks. Empty means [Dway].
 	Policy Policy
 	// Options are those of [Dway]. Classes is the traffic's unless set. The run
-	// supplies Now, Rand and Backups.
+	// supplies Now, Rand, Backups, Zone and Zones.
 	Options balancer.Config
 	// Affinity has [Dway] go by the keys of the requests.
 	Affinity bool
@@ -63,6 +63,7 @@ type Config struct {
 	Retries int
 	Clients Clients
 	Network Network
+	Zones   Zones
 	Faults  []Fault
 	// Seed decides the balancer of each request, and the policy's draws.
 	Seed uint64
@@ -191,7 +192,7 @@ func (c Config) Validate() error {
 		}
 	}
 	return cmp.Or(
-		c.Options.Validate(), c.Traffic.validate(), c.Cache.validate(),
+		c.Options.Validate(), c.Traffic.validate(), c.Cache.validate(), c.Zones.validate(len(c.Servers), c.Balancers),
 		validateDuration("the timeout", c.Timeout), validateDuration("the poll interval", c.Reports.Poll),
 		validateDuration("the time that a gauge is cached", c.Reports.Cache), validateDuration("the queue's timeout", c.Options.QueueTimeout),
 		validateDuration("the delay of shared counts", c.Share),

@@ -29,15 +29,16 @@ type engine struct {
 	route, luck *rand.Rand
 
 	// The sources of events. A delay is nil if the run has no use for it.
-	faults                      faultSchedule
-	completions                 completions
-	sharers                     sharers
-	handOver, outbound, inbound *events.Delay[attempt]
-	store                       *store
-	polls                       pollSchedule
-	timeout                     *events.Delay[attempt]
-	queue                       queue
-	patience                    *events.Delay[request]
+	faults      faultSchedule
+	completions completions
+	sharers     sharers
+	handOver    *events.Delay[attempt]
+	near, far   path // within a zone, and between two
+	store       *store
+	polls       pollSchedule
+	timeout     *events.Delay[attempt]
+	queue       queue
+	patience    *events.Delay[request]
 
 	// open counts the requests that have not ended. With no retries and no patience there
 	// is nothing to remember about them, so they all share plain, which spares a cache miss.

@@ -3,6 +3,7 @@ package replay
 import (
 	"context"
 	"errors"
+	"strconv"
 	"time"
 
 	"github.com/dwaylb/dway/balancer"
@@ -26,10 +27,17 @@ func newFleet(ctx context.Context, e *engine) (*fleet, error) {
 	for i := len(e.servers) - config.Backups; i < len(e.servers); i++ {
 		backups = append(backups, e.servers[i].address)
 	}
+	var zones map[string]string
+	if config.Zones.Prefer {
+		zones = zoneNames(e.servers)
+	}
 	var err error
 	f.balancers, _, err = parallel.Map(ctx, config.Balancers, func(_ context.Context, i int) (*balancer.Balancer, error) {
 		options := config.Options
-		options.Backups = backups
+		options.Backups, options.Zone, options.Zones = backups, "", zones
+		if config.Zones.Prefer {
+			options.Zone = strconv.Itoa(config.Zones.of(i))
+		}
 		options.Now, options.Rand = f.now, newSource(config.Seed, firstBalancerStream+i)
 		return balancer.New(options, servers)
 	})

@@ -58,6 +58,7 @@ type meter struct {
 	backlog         backlog
 	timeline        timeline
 	cache           CacheStats
+	crossed         int64
 	// stopped holds the figures over time, as they stood at the last arrival.
 	stopped Result
 }
@@ -141,9 +142,13 @@ func (m *meter) retry(a *attempt) {
 	}
 }
 
-func (*meter) send(a *attempt) {
-	if a.At >= 0 {
-		a.server.requests++
+func (m *meter) send(a *attempt) {
+	if a.At < 0 {
+		return
+	}
+	if a.server.requests++; a.crosses {
+		m.crossed++
+		m.timeline.crossed++
 	}
 }
 
@@ -207,7 +212,7 @@ func (m *meter) stop(now time.Duration) {
 
 func (m *meter) result(choices []int) Result {
 	r := m.stopped
-	r.Choices, r.Latency, r.Cache = choices, newLatency(), m.cache
+	r.Choices, r.Latency, r.Cache, r.Crossed = choices, newLatency(), m.cache, m.crossed
 	r.Routes, r.Tenants = m.routes.result(), m.tenants.result()
 	for class := range m.classes {
 		stats := &r.Classes[class]

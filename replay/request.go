@@ -17,7 +17,9 @@ func (e *engine) arrive(arrival Request) {
 		r.tried = r.tried[:0]
 	}
 	balancer := 0
-	if e.config.Balancers > 1 {
+	if len(e.config.Zones.Mix) > 0 {
+		balancer = e.config.Zones.drawBalancer(e.route, e.config.Balancers)
+	} else if e.config.Balancers > 1 {
 		balancer = e.route.IntN(e.config.Balancers)
 	}
 	e.meter.arrive(arrival)

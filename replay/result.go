@@ -20,12 +20,23 @@ type Result struct {
 	Queued Level
 	// Cache covers the caches of all servers.
 	Cache CacheStats
+	// Crossed counts the attempts that went to a server in another zone than their balancer's.
+	Crossed int64
 	// Messages counts those that the balancers sent to share their counts. Each reaches them all.
 	Messages int64
 	// Bursts has an entry for each of [Traffic.Bursts] that began.
 	Bursts []Recovery
 	// Timeline is the run in some 200 steps, if it was asked for.
 	Timeline []Step
+}
+
+// CrossedShare returns the share of attempts, from 0 to 1, that left their zone.
+func (r *Result) CrossedShare() float64 {
+	var sent int64
+	for _, server := range r.Servers {
+		sent += server.Requests
+	}
+	return float64(r.Crossed) / float64(max(sent, 1))
 }
 
 // Stats describes some requests. Those that are not served count in one of Errors,
@@ -86,6 +97,8 @@ type Recovery struct {
 type Step struct {
 	Period
 	Arrivals int64
+	// Crossed counts the attempts that left their zone.
+	Crossed int64
 	// Queued is the average in all balancers' queues together.
 	Queued float64
 	// Depths has each server's average depth.

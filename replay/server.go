@@ -14,8 +14,8 @@ import (
 // server is a [Server] at work.
 type server struct {
 	Server
-	index   int
-	address string
+	index, zone int
+	address     string
 	// stretch turns a request's service time into this server's.
 	stretch float64
 	// workers is how many it has now, and busy how many attempts it is working on.
@@ -43,6 +43,7 @@ func newServers(config *Config) []server {
 		given = given.withDefaults()
 		servers[i] = server{Server: given, index: i, address: strconv.Itoa(i), stretch: 1 / given.Speed, workers: given.Workers}
 	}
+	config.Zones.place(servers)
 	for _, fault := range config.Faults {
 		if fault.Kind == Join {
 			for _, i := range fault.Servers {

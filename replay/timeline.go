@@ -17,10 +17,10 @@ const (
 // timeline cuts a run into steps.
 type timeline struct {
 	// next is when close is due.
-	next     time.Duration
-	length   time.Duration // of a step, or 0 for no timeline
-	arrivals int64
-	steps    []Step
+	next              time.Duration
+	length            time.Duration // of a step, or 0 for no timeline
+	arrivals, crossed int64
+	steps             []Step
 
 	// Where this step began.
 	start      time.Duration
@@ -40,14 +40,14 @@ func newTimeline(config *Config) timeline {
 func (t *timeline) close(now time.Duration, servers []server, queued *gauge) {
 	length, queuedArea := float64(now-t.start), queued.areaAt(now)
 	step := Step{
-		Period: Period{t.start, now}, Arrivals: t.arrivals,
+		Period: Period{t.start, now}, Arrivals: t.arrivals, Crossed: t.crossed,
 		Queued: (queuedArea - t.queuedArea) / length, Depths: make([]float32, len(servers)),
 	}
 	for i := range servers {
 		area := servers[i].depth.areaAt(now)
 		step.Depths[i], t.areas[i] = float32((area-t.areas[i])/length), area
 	}
-	t.steps, t.arrivals, t.start, t.queuedArea = append(t.steps, step), 0, now, queuedArea
+	t.steps, t.arrivals, t.crossed, t.start, t.queuedArea = append(t.steps, step), 0, 0, now, queuedArea
 	if t.next += t.length; len(t.steps) == maxSteps {
 		t.next = events.Never
 	}
