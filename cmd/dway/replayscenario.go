@@ -56,7 +56,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command, requests string) {
 	set.Func("fault", "a `FAULT` as KIND:SERVERS@START+LENGTH, as in fail:1-2@10s+20s; the kinds are fail[=SHARE], decline[=SHARE], hang, slow=FACTOR, resize=WORKERS, join, leave and misreport; may be repeated", f.addFault)
 	group(cmd, "Servers")
 
-	set.Func("balancers", "the `NUMBER` of proxies that share the servers (default 1)", into(&s.Balancers, wholeNumber(1, replay.MaxBalancers)))
+	set.Func("balancers", "the `NUMBER` of proxies that share the servers (default 1, or one in each zone)", into(&s.Balancers, wholeNumber(1, replay.MaxBalancers)))
 	set.Func("weights", "dway's `WEIGHTS`, as in 2,2,1; the list repeats to cover all servers", into(&s.Pool.Weights, listOf(",", wholeNumber(1, balancer.MaxWeight))))
 	set.DurationVar(&s.Timeout, "timeout", 0, "the `TIME` that a proxy waits for a server's answer (default none, or 30s if a server hangs and there is no --patience)")
 	set.Func("retries", "the `NUMBER` of further attempts after a server fails or times out, as with lb_retries (default 0)", into(&s.Retries, wholeNumber(0, replay.MaxRetries)))
@@ -64,6 +64,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command, requests string) {
 	set.DurationVar(&s.Network.RoundTrip, "round-trip", s.Network.RoundTrip, "the `TIME` that a request and its answer spend between proxy and server")
 	set.DurationVar(&s.Network.HandOver, "hand-over", s.Network.HandOver, "the `TIME` that a proxy takes to send a queued request once it has a slot")
 	group(cmd, "Proxies and the network")
+	f.addZoneFlags(cmd)
 	f.addCacheFlags(cmd)
 	f.addFlowFlags(cmd)
 }
@@ -88,6 +89,12 @@ func (f *scenarioFlags) open(cmd *cobra.Command, paths []string, seed uint64) (s
 	}
 	if err := f.checkFlowFlags(cmd, len(paths) > 0); err != nil {
 		return nil, nil, err
+	}
+	if err := f.checkZoneFlags(cmd); err != nil {
+		return nil, nil, err
+	}
+	if !cmd.Flags().Changed("balancers") {
+		spec.Balancers = max(spec.Balancers, spec.Zones.Count)
 	}
 	release = func() {}
 	if len(paths) == 0 {

@@ -59,6 +59,12 @@ func (a *Advice) conditions() (notes []string) {
 	addIf(len(a.ClassPaths) > 0 && a.ClassFromPriority, "The block takes classes from paths alone, where the replay also used the Priority header.")
 	addIf(a.config(s.Seed, a.Options).Affinity && a.keySource() == ownKey, "Replace %s with the placeholder that holds your key.", ownKey)
 	addIf(s.Source == "mooncake" && s.Cache.Size == 0, "The trace shows which prompts share a prefix. Give --cache, in blocks, to see whether affinity pays.")
+	addIf(a.config(s.Seed, a.Options).Zones.Prefer, "Set ZONE to each proxy's own zone, and give zones the zones of your upstreams.")
+	if s.Zones.Count > 0 {
+		addIf(true, "With this block, up to %.0f%% of requests cross zones. The search goes by latency, and not by what that costs.", 100*a.advised.crossed)
+	}
+	addIf(s.Zones.Count > 0 && !a.Given.Has("zone"), "Give --zone to keep requests in their zones.")
+	addIf(a.config(s.Seed, a.Options).Zones.Prefer && hasQueue(a.Options), "Under a limit, requests leave their zone sooner than wait. To keep more there, ask again with --max-in-flight 0.")
 	addIf(s.Pool.ByClass, "The servers must admit by class, as they do behind dway_gate with a number of workers.")
 	addIf(s.Timeout > 0, "The replay gives up on a server after %v; set response_header_timeout to match.", s.Timeout)
 	addIf(s.Requests < fewRequests, "With only %s, p99 rests on very few.", whatif.Count(s.Requests, "request"))

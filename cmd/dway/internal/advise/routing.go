@@ -31,7 +31,7 @@ func (a *Advice) keySource() string {
 	return ownKey
 }
 
-// routingLines returns the lines for affinity and backups.
+// routingLines returns the lines for affinity, backups and zones.
 func (a *Advice) routingLines(advised replay.Config) (lines []string) {
 	if advised.Affinity {
 		lines = append(lines, "affinity "+a.keySource())
@@ -42,6 +42,13 @@ func (a *Advice) routingLines(advised replay.Config) (lines []string) {
 	}
 	if len(backups) > 0 {
 		lines = append(lines, "backup "+strings.Join(backups, " "))
+	}
+	if advised.Zones.Prefer {
+		zones := "zones"
+		for zone, servers := range advised.Zones.Servers {
+			zones += strings.Repeat(fmt.Sprint(" zone-", zone+1), servers)
+		}
+		lines = append(lines, "zone {env.ZONE}", zones)
 	}
 	return lines
 }

@@ -57,6 +57,7 @@ func (a *Advice) size(ctx context.Context) (*sizing, error) {
 func (a *Advice) floor(ctx context.Context) (float64, error) {
 	ideal := *a.Scenario
 	ideal.Servers, ideal.Faults, ideal.Timeout, ideal.Clients = 1, nil, 0, replay.Clients{}
+	ideal.Zones = whatif.Zones{}
 	ideal.Pool = whatif.Pool{Workers: replay.MaxWorkers}
 	if speeds := a.Scenario.Pool.Speeds; len(speeds) > 0 {
 		ideal.Pool.Speeds = []float64{slices.Max(speeds)}

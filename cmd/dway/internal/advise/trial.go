@@ -33,6 +33,8 @@ type trial struct {
 	longestQueue         int
 	slowest              time.Duration
 	overloaded           error
+	// crossed is the share of attempts that went to another zone, on the worst seed.
+	crossed float64
 	// fragile says that the options did worse than the defaults on a slower network.
 	fragile bool
 	// repeat is the same trial on fresh seeds, if it was needed, and lucky says that the gain was gone there.
@@ -92,6 +94,7 @@ func (t *trial) add(o whatif.Outcome) {
 		t.classP99[class] = append(t.classP99[class], stats.Latency.Quantile(tail).Seconds())
 	}
 	t.requests, t.lost, t.shed = t.requests+o.Requests, t.lost+o.Lost(), t.shed+o.Shed
+	t.crossed = max(t.crossed, o.CrossedShare())
 	t.longestQueue, t.slowest = max(t.longestQueue, o.Queued.Max), max(t.slowest, l.Max())
 }
 

@@ -47,6 +47,10 @@ type ScenarioDocument struct {
 	HotKey   float64 `json:"hot_key,omitempty"`
 	Cache    int     `json:"cache,omitempty"`
 	MissCost float64 `json:"miss_cost,omitempty"`
+
+	Zones           int       `json:"zones,omitempty"`
+	ZoneMix         []float64 `json:"zone_mix,omitempty"`
+	ZoneRoundTripMs float64   `json:"zone_round_trip_ms,omitempty"`
 }
 
 type result struct {
@@ -65,6 +69,8 @@ type result struct {
 	Flows   []flow        `json:"flows,omitempty"`
 	// HitRate is from 0 to 1, and is left out if the servers have no caches.
 	HitRate *float64 `json:"hit_rate,omitempty"`
+	// Crossed is the share of attempts that left their zone, and is left out if there are no zones.
+	Crossed *float64 `json:"crossed,omitempty"`
 }
 
 type stats struct {
@@ -137,6 +143,9 @@ func NewScenarioDocument(s *whatif.Scenario) ScenarioDocument {
 	if d.Keys, d.HotKey, d.Cache = s.Keys.Count, s.Keys.HotShare, s.Cache.Size; d.Cache > 0 && !s.Prompts {
 		d.MissCost = s.Cache.MissCost
 	}
+	if s.Zones.Count > 0 {
+		d.Zones, d.ZoneMix, d.ZoneRoundTripMs = s.Zones.Count, s.Zones.Mix, Milliseconds(s.Zones.RoundTrip)
+	}
 	for _, fault := range s.Faults {
 		d.Faults = append(d.Faults, whatif.FormatFault(fault))
 	}
@@ -159,6 +168,9 @@ func newResult(o *whatif.Outcome) result {
 	}
 	if o.Cache.Lookups > 0 {
 		r.HitRate = new(tabular.Round(o.Cache.HitRate(), 4))
+	}
+	if len(o.Config.Zones.Servers) > 0 {
+		r.Crossed = new(tabular.Round(o.CrossedShare(), 4))
 	}
 	for i, s := range o.Classes {
 		r.Classes = append(r.Classes, class{i, newStats(s, choicesOf(o, i))})

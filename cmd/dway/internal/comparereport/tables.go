@@ -80,7 +80,11 @@ func (c Comparison) summary() tabular.Table {
 	if c.Scenario.Cache.Size > 0 {
 		table.Header = append(table.Header, "hits %")
 	}
-	add := func(label, class string, s replay.Stats, cache replay.CacheStats) {
+	if c.Scenario.Zones.Count > 0 {
+		table.Header = append(table.Header, "crossed %")
+	}
+	// whole is nil in the row of a class.
+	add := func(label, class string, s replay.Stats, whole *replay.Result) {
 		row := []tabular.Cell{tabular.Text(label)}
 		if byClass {
 			row = append(row, tabular.Text(class), tabular.Int(s.Requests))
@@ -97,15 +101,18 @@ func (c Comparison) summary() tabular.Table {
 		for _, column := range losses {
 			row = append(row, tabular.Int(column.count(s)))
 		}
-		if cache.Lookups > 0 {
-			row = append(row, tabular.Float(100*cache.HitRate(), 1))
+		if whole != nil && c.Scenario.Cache.Size > 0 {
+			row = append(row, tabular.Float(100*whole.Cache.HitRate(), 1))
+		}
+		if whole != nil && c.Scenario.Zones.Count > 0 {
+			row = append(row, tabular.Float(100*whole.CrossedShare(), 1))
 		}
 		table.Add(row...)
 	}
 	for label, o := range c.runs {
-		add(label, "all", o.Stats, o.Cache)
+		add(label, "all", o.Stats, &o.Result)
 		for class := 0; byClass && class < len(o.Classes); class++ {
-			add(label, fmt.Sprint(class), o.Classes[class], replay.CacheStats{})
+			add(label, fmt.Sprint(class), o.Classes[class], nil)
 		}
 	}
 	return table
@@ -142,10 +149,10 @@ func (d Document) table() tabular.Table {
 	}}
 	others := OtherOptions(table.Header)
 	figures := len(table.Header)
-	table.Header = slices.Concat(table.Header, []string{"left", "served", "retries"}, spreadColumns, []string{"hit_rate"}, others)
+	table.Header = slices.Concat(table.Header, []string{"left", "served", "retries"}, spreadColumns, []string{"hit_rate"}, others, []string{"crossed"})
 	for _, r := range d.Results.Results {
 		limit := cmp.Or(r.Options.Cell("max_in_flight"), tabular.Int(0))
-		add := func(class string, s stats, hitRate *float64) {
+		add := func(class string, s stats, hitRate, crossed *float64) {
 			row := []tabular.Cell{
 				tabular.Text(string(r.Policy)), tabular.Int(s.Choices), tabular.Text(r.View), tabular.Text(r.Strategy), limit,
 				tabular.Text(class), tabular.Int(s.Requests), tabular.Int(s.Errors), tabular.Int(s.Shed), tabular.Int(s.TimedOut),
@@ -157,18 +164,22 @@ func (d Document) table() tabular.Table {
 				}
 			}
 			counts := []tabular.Cell{tabular.Int(s.Left), tabular.Int(s.Served), tabular.Int(s.Retries)}
-			hits := make([]tabular.Cell, 1)
-			if hitRate != nil {
-				hits[0] = tabular.Float(*hitRate, -1)
-			}
-			table.Add(slices.Concat(row, make([]tabular.Cell, figures-len(row)), counts, s.Spread.cells(), hits, r.Options.Cells(others))...)
+			table.Add(slices.Concat(row, make([]tabular.Cell, figures-len(row)), counts, s.Spread.cells(), optional(hitRate), r.Options.Cells(others), optional(crossed))...)
 		}
-		add("all", r.stats, r.HitRate)
+		add("all", r.stats, r.HitRate, r.Crossed)
 		for _, class := range r.Classes {
 			if len(r.Classes) > 1 {
-				add(fmt.Sprint(class.Class), class.stats, nil)
+				add(fmt.Sprint(class.Class), class.stats, nil, nil)
 			}
 		}
 	}
 	return table
+}
+
+// optional returns one cell, which is empty for nil.
+func optional(figure *float64) []tabular.Cell {
+	if figure == nil {
+		return make([]tabular.Cell, 1)
+	}
+	return []tabular.Cell{tabular.Float(*figure, -1)}
 }

@@ -14,11 +14,12 @@ type Option = option.Option[replay.Config]
 
 // Options has every option of dway that a run can have. Each row gives a flag to
 // replay and advise, a word in labels, a field in results and a line in the advice.
-var Options = slices.Concat(balancerOptions()[:firstBatch], runOptions, balancerOptions()[firstBatch:])
+var Options = slices.Concat(balancerOptions()[:beforeRunOptions], runOptions,
+	balancerOptions()[beforeRunOptions:beforeZone], option.Table[replay.Config]{zoneOption}, balancerOptions()[beforeZone:])
 
-// firstBatch is the balancer's options that come before runOptions. Later ones go at the end, where
-// they move no column of a CSV result.
-const firstBatch = 9
+// So many of the balancer's options come before the others. Later ones go at the end, where they
+// move no column of a CSV result.
+const beforeRunOptions, beforeZone = 9, 12
 
 // runOptions are the options of dway that lie outside [balancer.Config].
 var runOptions = option.Table[replay.Config]{affinityOption, backupOption, overflowOption, shareOption}

@@ -38,6 +38,7 @@ type Spec struct {
 	Retries        int
 	Clients        replay.Clients
 	Network        replay.Network
+	Zones          Zones
 	Faults         []replay.Fault
 	Cache          replay.Cache
 
@@ -131,7 +132,7 @@ func (s *Scenario) Config(seed uint64) replay.Config {
 	return replay.Config{
 		Traffic: s.traffic(seed), Servers: s.Pool.Of(s.Servers), Balancers: s.Balancers,
 		Reports: s.Reports, Timeout: s.Timeout, Faults: s.Faults, Seed: seed, Policy: replay.Dway,
-		Retries: s.Retries, Clients: s.Clients, Network: s.Network, Cache: s.Cache,
+		Retries: s.Retries, Clients: s.Clients, Network: s.Network, Cache: s.Cache, Zones: s.Zones.Of(s.Servers),
 	}
 }
 
@@ -234,6 +235,7 @@ func (s *Scenario) check() error {
 		}
 	}
 	s.describePool()
+	s.describeZones()
 	s.describeCaches()
 	s.describeFlows()
 	return s.Config(s.Seed).Validate()
