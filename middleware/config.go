@@ -23,7 +23,7 @@ const (
 	idlePerServer = 64
 )
 
-// TransportConfig is a [Transport]'s options. Servers or DNS alone will do.
+// TransportConfig is a [Transport]'s options. Servers, DNS or Source alone will do.
 type TransportConfig struct {
 	// Name is the pool's name in metrics and spans. Empty means "default".
 	Name string
@@ -31,6 +31,8 @@ type TransportConfig struct {
 	Servers []balancer.Server
 	// DNS, if not nil, gives the servers instead.
 	DNS *DNS
+	// Source, if not nil, gives them instead, with their zones. Closing the transport does not close it.
+	Source balancer.Source
 	// Balancer has the options of picking, queueing and slow start, and the number of classes.
 	Balancer balancer.Config
 
@@ -81,6 +83,10 @@ func (c *TransportConfig) validate() error {
 		return errors.New("a shared pool needs a name, by which its proxies find one another: set Name")
 	case c.DNS != nil && len(c.Servers) > 0:
 		return errors.New("both Servers and DNS are set: want one of them")
+	case c.Source != nil && (c.DNS != nil || len(c.Servers) > 0):
+		return errors.New("Source is set beside Servers or DNS: want one of them") //nolint:staticcheck // it starts with a field's name
+	case c.Balancer.Zone != "" && c.Source == nil && len(c.Balancer.Zones) == 0:
+		return errors.New("a zone has no effect without the servers' zones: set Balancer.Zones or Source")
 	case !c.Balancer.Limited() && (c.Balancer.QueueLength != 0 || c.Balancer.QueueTimeout != 0):
 		return errors.New("a queue has no effect without a limit: set Balancer.MaxInFlight or Balancer.AutoLimit")
 	case c.Retries < 0:
@@ -88,7 +94,7 @@ func (c *TransportConfig) validate() error {
 	case c.DisableKeepAlives && c.Base != nil:
 		return errors.New("both DisableKeepAlives and Base are set: turn keep-alive off in Base, or leave Base out")
 	}
-	err := errors.Join(validateAddresses(c.Servers), c.validateBackups())
+	err := errors.Join(validateAddresses(c.Servers), c.validateBackups(), c.validateZones())
 	if c.DNS != nil {
 		err = errors.Join(err, c.DNS.validate())
 	}
@@ -106,6 +112,16 @@ func (c *TransportConfig) validateBackups() error {
 	for _, address := range c.Balancer.Backups {
 		if len(c.Servers) > 0 && !slices.ContainsFunc(c.Servers, func(s balancer.Server) bool { return s.Address == address }) {
 			return fmt.Errorf("backup %q is not one of Servers: list it there too", address)
+		}
+	}
+	return nil
+}
+
+// validateZones catches a misspelt address, whose server would pass for one of another zone.
+func (c *TransportConfig) validateZones() error {
+	for _, server := range c.Servers {
+		if len(c.Balancer.Zones) > 0 && c.Balancer.Zones[server.Address] == "" {
+			return fmt.Errorf("server %q has no zone: add it to Balancer.Zones", server.Address)
 		}
 	}
 	return nil

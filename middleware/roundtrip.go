@@ -3,6 +3,7 @@ package middleware
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"net"
@@ -11,6 +12,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/exchange"
 	"github.com/dwaylb/dway/internal/live/orca"
 )
@@ -90,6 +92,11 @@ func (t *Transport) refusal(req *http.Request, err, earlier error) error {
 	}
 	if earlier != nil {
 		err = fmt.Errorf("%w, after: %w", err, earlier)
+	}
+	if t.source != nil && errors.Is(err, balancer.ErrNoServer) {
+		if cause := t.source.Listing().Err; cause != nil {
+			err = fmt.Errorf("%w: %w", err, cause)
+		}
 	}
 	return t.wrap(t.dns.explain(err))
 }

@@ -29,7 +29,8 @@ type Transport struct {
 	ownsBase       bool
 	keepReports    bool
 	promptAffinity bool
-	dns            *follower // nil unless the servers come from DNS
+	dns            *follower       // nil unless the servers come from DNS
+	source         balancer.Source // nil unless they come from there
 	instruments    *telemetry.Instruments
 
 	closed     atomic.Bool
@@ -37,7 +38,7 @@ type Transport struct {
 	background sync.WaitGroup
 }
 
-// NewTransport returns a transport, which polls and follows DNS until it is closed.
+// NewTransport returns a transport, which polls and follows its servers until it is closed.
 func NewTransport(config TransportConfig) (*Transport, error) {
 	t := &Transport{name: cmp.Or(config.Name, exchange.DefaultName), keepReports: config.KeepReports, promptAffinity: config.PromptAffinity}
 	if err := t.configure(&config); err != nil {
@@ -48,6 +49,9 @@ func NewTransport(config TransportConfig) (*Transport, error) {
 	if config.DNS != nil {
 		t.dns = newFollower(*config.DNS, t.pool.Balancer)
 		t.background.Go(func() { t.dns.run(ctx) })
+	}
+	if t.source = config.Source; t.source != nil {
+		t.pool.Relist()
 	}
 	t.pool.Start()
 	return t, nil
@@ -67,12 +71,12 @@ func (t *Transport) configure(config *TransportConfig) (err error) {
 	t.base, t.direct = config.bases()
 	t.link = exchange.Link{Transport: t.base, HideTrailerReports: !config.KeepReports, TunnelsOutliveContext: true}
 	t.retries, t.ownsBase = config.Retries, config.Base == nil
-	settings := exchange.Settings{Name: t.name, Classes: t.classifier.PassedOn(), Poll: config.polling(t.base), Store: config.Share}
+	settings := exchange.Settings{Name: t.name, Classes: t.classifier.PassedOn(), Poll: config.polling(t.base), Store: config.Share, Source: config.Source}
 	if settings.Reports, err = orca.NewReader(config.DepthMetrics, exchange.WaitingOnly(config.WaitingOnly, config.DepthMetrics)); err != nil {
 		return err
 	}
 	if config.MeterProvider != nil {
-		sources := []telemetry.Source{{Name: t.name, Balancer: t.pool.Balancer, Counters: &t.pool.Counters, Prompts: &t.pool.Prompts}}
+		sources := []telemetry.Source{{Name: t.name, Balancer: t.pool.Balancer, Counters: &t.pool.Counters, Prompts: &t.pool.Prompts, Discovery: config.Source}}
 		if t.instruments, err = telemetry.Register(config.MeterProvider, func() []telemetry.Source { return sources }); err != nil {
 			return err
 		}
@@ -83,10 +87,13 @@ func (t *Transport) configure(config *TransportConfig) (err error) {
 }
 
 // SetServers changes the pool's members, as [balancer.Balancer.SetServers] does.
-// Requests on a server that leaves run on. It fails if the servers come from DNS.
+// Requests on a server that leaves run on. It fails if the servers come from DNS or a source.
 func (t *Transport) SetServers(servers []balancer.Server) error {
 	if t.dns != nil {
 		return t.wrap(errors.New("the servers come from DNS: change the records, or drain a server"))
+	}
+	if t.source != nil {
+		return t.wrap(errors.New("the servers come from a source: change them there, or drain a server"))
 	}
 	if err := validateAddresses(servers); err != nil {
 		return t.wrap(err)

@@ -25,6 +25,9 @@ func (p *Pool) Start() {
 	if settings.Store != nil {
 		p.background.running.Go(safe.Func("sharing counts", func() { settings.Store.Share(ctx, settings.Name, p.Balancer) }))
 	}
+	if settings.Source != nil {
+		p.background.running.Go(safe.Func("following the servers", func() { p.followSource(ctx) }))
+	}
 	if option.FindsLimit(p.Balancer.Config()) {
 		p.background.running.Go(safe.Func("logging limits", func() { logLimits(ctx, settings, p.Balancer) }))
 	}

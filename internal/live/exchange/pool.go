@@ -29,6 +29,7 @@ type Pool struct {
 	// serversRank is set once a server has reported by class, and so shown that it
 	// acts on the Priority header.
 	serversRank atomic.Bool
+	aloneInZone atomic.Bool // The source has no server in our zone, and that has been logged.
 	recent      recentAttempts
 	background  background
 }
@@ -39,7 +40,10 @@ func (p *Pool) Configure(settings Settings) { p.settings.Store(&settings) }
 // Source returns the pool as its metrics read it.
 func (p *Pool) Source() telemetry.Source {
 	settings := p.settings.Load()
-	return telemetry.Source{Name: settings.Name, ShowNames: settings.ShowNames, Balancer: p.Balancer, Counters: &p.Counters, Prompts: &p.Prompts}
+	return telemetry.Source{
+		Name: settings.Name, ShowNames: settings.ShowNames, Balancer: p.Balancer, Counters: &p.Counters, Prompts: &p.Prompts,
+		Discovery: settings.Source,
+	}
 }
 
 // Acquire leases a server for a request as [queued.Acquire] does. If nothing else ends the lease,

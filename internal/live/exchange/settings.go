@@ -31,7 +31,11 @@ type Settings struct {
 	Poll *poll.Config
 	// Store, if not nil, is where [Pool.Start] shares the pool's counts.
 	Store Store
-	// Logger is told of automatic limits. Nil means [slog.Default].
+	// Source, if not nil, is what [Pool.Start] takes the servers from.
+	Source balancer.Source
+	// SetEndpoints is given the source's lists. Nil means the balancer's own method.
+	SetEndpoints func([]balancer.Endpoint) error
+	// Logger is told of automatic limits, and of lists that cannot be used. Nil means [slog.Default].
 	Logger *slog.Logger
 	// Instruments may be nil.
 	Instruments *telemetry.Instruments

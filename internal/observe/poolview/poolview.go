@@ -39,6 +39,36 @@ type Pool struct {
 	Flows []Flow `json:"flows,omitempty"`
 	// Fleet is nil unless the pool shares its counts.
 	Fleet *Fleet `json:"fleet,omitempty"`
+	// Zone is nil unless the proxy has one.
+	Zone *Zone `json:"zone,omitempty"`
+	// Discovery is nil unless the upstreams come from a watch.
+	Discovery *Discovery `json:"discovery,omitempty"`
+}
+
+// Zone is the proxy's own, with the picks that stayed in it and those that left.
+type Zone struct {
+	Name   string `json:"name"`
+	Stayed uint64 `json:"stayed"`
+	Left   uint64 `json:"left"`
+}
+
+// Discovery is the state of the source of upstreams.
+type Discovery struct {
+	Up bool `json:"up"`
+	// Error says why it is not up, and DownMS for how long.
+	Error  string  `json:"error,omitempty"`
+	DownMS float64 `json:"down_ms,omitempty"`
+}
+
+func newDiscovery(listing balancer.Listing) *Discovery {
+	if listing.Err == nil {
+		return &Discovery{Up: true}
+	}
+	discovery := &Discovery{Error: listing.Err.Error()}
+	if !listing.Since.IsZero() {
+		discovery.DownMS = Milliseconds(time.Since(listing.Since))
+	}
+	return discovery
 }
 
 // Affinity counts the picks that had a key: those that got its first upstream, and the rest.
@@ -93,6 +123,11 @@ type Upstream struct {
 	FleetInFlight *int `json:"fleet_in_flight,omitempty"`
 	// Unstored says why the store lacks a drain or a weight that was set at this proxy.
 	Unstored string `json:"unstored,omitempty"`
+	// These are as in [balancer.Endpoint].
+	Zone        string `json:"zone,omitempty"`
+	Pod         string `json:"pod,omitempty"`
+	Unready     bool   `json:"unready,omitempty"`
+	Terminating bool   `json:"terminating,omitempty"`
 }
 
 // Load counts requests on an upstream.
@@ -121,6 +156,12 @@ func Read(source telemetry.Source, healthy func(address string) bool) Pool {
 	if config.RetryBudget.Share != 0 {
 		pool.Retries = new(Retries(status.Retries))
 	}
+	if status.Zone.Name != "" {
+		pool.Zone = new(Zone(status.Zone))
+	}
+	if source.Discovery != nil {
+		pool.Discovery = newDiscovery(source.Discovery.Listing())
+	}
 	if source.Counters != nil {
 		pool.RejectedReports = source.Counters.Rejected()
 	}
@@ -143,6 +184,7 @@ func NewUpstream(server balancer.ServerStatus, fleet *balancer.FleetStatus, heal
 		Address: server.Address, Weight: server.Weight, Draining: server.Draining, Backup: server.Tier > 0, Healthy: healthy,
 		Load: Load(server.Load), Failures: server.Failures, Penalty: server.Penalty, Warmth: server.Warmth, Slowness: server.Slowness,
 		FleetInFlight: fleetInFlight(fleet, &server), Unstored: unstored(fleet, server.Address),
+		Zone: server.Zone, Pod: server.Name, Unready: server.Unready, Terminating: server.Terminating,
 	}
 	for class, load := range server.ByClass {
 		upstream.Classes = append(upstream.Classes, ClassLoad{Class: class, Load: Load(load)})

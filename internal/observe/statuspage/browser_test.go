@@ -75,8 +75,14 @@ func TestPageInChromium(t *testing.T) {
 
 	source.set(fakePool("__proto__", fakeUpstream("constructor", 0, 8)), fakePool("empty"))
 	tab.WaitForValue(`text("h2, tbody th, tbody .depth b")`, "__proto__|constructor|8|empty")
-	source.set(largePool())
-	tab.WaitForValue(`text("h2")`, "large")
+	zoned := largePool()
+	zoned.Zone, zoned.Discovery = &poolview.Zone{Name: "east", Stayed: 90, Left: 10}, &poolview.Discovery{Error: "<b>no answer</b>", DownMS: 3000}
+	zoned.Upstreams[12].Pod, zoned.Upstreams[12].Zone, zoned.Upstreams[12].Terminating = "app-54fb96bfdb-d8vtx", "west", true
+	source.set(zoned)
+	tab.WaitForValue(`text("h2, .heading .state:first-child")`, "large|discovery down")
+	enter("input", "input", "west")
+	expect("a pod's row", `text("tbody .place, tbody .state")`, "app-54fb96bfdb-d8vtx · west|terminating")
+	expect("the line about the pool", `/<b>no answer<.b>. Zone east: 10% of 100 requests left it/.test(document.body.textContent)`, "true")
 	for _, width := range []int{320, 800, 1200} {
 		tab.Call("Emulation.setDeviceMetricsOverride", fmt.Sprintf(`{"width": %d, "height": 700, "deviceScaleFactor": 1, "mobile": true}`, width))
 		expect("the page's width", `document.documentElement.scrollWidth`, fmt.Sprint(width))

@@ -17,6 +17,7 @@ type observables struct {
 	limit, flows, overShare, retries              metric.Int64Observable
 	depth, reportAge, penalty, warmth, imbalance  metric.Float64Observable
 	latency, slowness, preference                 metric.Float64Observable
+	zoned, discovery                              metric.Int64Observable
 	fleet                                         fleetObservables
 }
 
@@ -34,7 +35,7 @@ func (f *factory) observables() *observables {
 		slowness:   f.floatGauge("dway.upstream.slowness", "1", "How many times the upstream's depth counts, because it has been found slow. 1 is usual."),
 		weight:     f.gauge("dway.upstream.weight", "{weight}", "The upstream's weight."),
 		tier:       f.gauge("dway.upstream.tier", "{tier}", "1 or more for a backup. Other upstreams have no series."),
-		available:  f.level("dway.upstream.available", "{upstream}", "1 if the upstream takes new requests, or 0 if it is draining, down or of weight 0."),
+		available:  f.level("dway.upstream.available", "{upstream}", "1 if the upstream takes new requests, or 0 if it is draining, down, not ready or of weight 0."),
 		reportAge:  f.floatGauge("dway.report.age", "s", "Age of the upstream's latest load report."),
 		rejections: f.counter("dway.report.rejections", "{report}", "Load reports and polls that were ignored."),
 		queued:     f.level("dway.queue.length", "{request}", "Requests that wait for a slot."),
@@ -43,6 +44,8 @@ func (f *factory) observables() *observables {
 		flows:      f.gauge("dway.pool.flows", "{flow}", "Flows that the fair queue knows."),
 		fallbacks:  f.counter("dway.pool.fallbacks", "{request}", "Picks that found no good upstream."),
 		keyed:      f.counter("dway.pool.affinity", "{request}", "Picks that had an affinity key, by whether they got its first upstream."),
+		zoned:      f.counter("dway.pool.zone", "{request}", "Picks, by whether they stayed in the proxy's zone or left it."),
+		discovery:  f.gauge("dway.discovery.up", "{source}", "1 while the source of upstreams is being followed, and 0 while its list may be out of date."),
 		retries:    f.counter("dway.pool.retries", "{request}", "Retries that the budget has allowed or denied."),
 		choices:    f.gauge("dway.pool.choices", "{upstream}", "Upstreams that a pick compares."),
 		preference: f.floatGauge("dway.pool.preference", "1", "The share of picks that prefer the idle upstream that has answered soonest."),
@@ -60,6 +63,14 @@ func (m *observables) observe(o metric.Observer, source Source) {
 	if keyed := status.Affinity; keyed.First+keyed.Other > 0 {
 		o.ObserveInt64(m.keyed, int64(keyed.First), labels(pool, attribute.String("choice", "first")))
 		o.ObserveInt64(m.keyed, int64(keyed.Other), labels(pool, attribute.String("choice", "other")))
+	}
+	if zone := status.Zone; zone.Name != "" {
+		name := attribute.String("zone", label(zone.Name))
+		o.ObserveInt64(m.zoned, int64(zone.Stayed), labels(pool, name, attribute.String("result", "stayed")))
+		o.ObserveInt64(m.zoned, int64(zone.Left), labels(pool, name, attribute.String("result", "left")))
+	}
+	if source.Discovery != nil {
+		o.ObserveInt64(m.discovery, oneIf(source.Discovery.Listing().Err == nil), labels(pool))
 	}
 	if source.Prompts.Used() {
 		o.ObserveInt64(m.promptMemory, source.Prompts.Held(), labels(pool))
@@ -103,11 +114,7 @@ func (m *observables) observe(o metric.Observer, source Source) {
 func (m *observables) observeServer(o metric.Observer, pool attribute.KeyValue, server *balancer.ServerStatus) {
 	upstream := upstreamKey.String(label(server.Address))
 	whole := []metric.ObserveOption{labels(pool, upstream)}
-	var available int64
-	if takesRequests(server) {
-		available = 1
-	}
-	o.ObserveInt64(m.available, available, whole...)
+	o.ObserveInt64(m.available, oneIf(takesRequests(server)), whole...)
 	o.ObserveInt64(m.weight, int64(server.Weight), whole...)
 	o.ObserveInt64(m.failures, int64(server.Failures), whole...)
 	o.ObserveFloat64(m.penalty, server.Penalty, whole...)
@@ -134,11 +141,14 @@ func (m *observables) observeServer(o metric.Observer, pool attribute.KeyValue, 
 }
 
 // Imbalance returns the greatest depth for its weight over the pool's mean, among
-// the servers that take requests, apart from idle backups. An even or idle pool has 1.
+// the servers that take requests, apart from idle backups and idle servers of other zones.
+// An even or idle pool has 1.
 func Imbalance(status balancer.Status) float64 {
 	var busiest, depth, weight float64
 	for i := range status.Servers {
-		if server := &status.Servers[i]; takesRequests(server) && (server.Tier == 0 || server.Load.InFlight > 0) {
+		server := &status.Servers[i]
+		standsBy := server.Tier > 0 || status.Zone.Name != "" && server.Zone != status.Zone.Name
+		if takesRequests(server) && (!standsBy || server.Load.InFlight > 0) {
 			busiest = max(busiest, server.Load.Depth/float64(server.Weight))
 			depth += server.Load.Depth
 			weight += float64(server.Weight)
@@ -151,7 +161,14 @@ func Imbalance(status balancer.Status) float64 {
 }
 
 func takesRequests(server *balancer.ServerStatus) bool {
-	return server.Weight > 0 && !server.Draining && !server.Down
+	return server.Weight > 0 && !server.Draining && !server.Down && !server.Unready
+}
+
+func oneIf(condition bool) int64 {
+	if condition {
+		return 1
+	}
+	return 0
 }
 
 // factory makes observable instruments, and keeps them and their errors.

@@ -39,8 +39,9 @@ type Source struct {
 	ShowNames bool
 	Name      string
 	Balancer  *balancer.Balancer
-	Counters  *Counters      // may be nil
-	Prompts   *prompt.Budget // may be nil
+	Counters  *Counters       // may be nil
+	Prompts   *prompt.Budget  // may be nil
+	Discovery balancer.Source // may be nil
 	// Omitted is the upstreams that get no series of their own. It may be nil.
 	Omitted map[string]bool
 }

@@ -93,6 +93,7 @@ func busyPool(t *testing.T) (*balancer.Balancer, *prometheus.Registry, *telemetr
 	}
 	config.Backups, config.Fair = []string{"b"}, balancer.Fairness{balancer.ByRoute}
 	config.RetryBudget = balancer.RetryBudget{Share: 0.1, PerSecond: 0.3}
+	config.Zone, config.Zones = "east", map[string]string{"a": "east", "b": "west"}
 	if err := pool.Configure(config, balancer.Servers("a", "b")); err != nil {
 		t.Fatal(err)
 	}
@@ -116,10 +117,14 @@ func busyPool(t *testing.T) (*balancer.Balancer, *prometheus.Registry, *telemetr
 	counters.RejectReport("malformed")
 	prompts := &prompt.Budget{Limit: 1}
 	prompts.Peek(t.Context(), io.NopCloser(strings.NewReader(`{"prompt":"Hi"}`)))
-	registry, instruments := export(telemetry.Source{Name: "p", Balancer: pool, Counters: counters, Prompts: prompts})
+	registry, instruments := export(telemetry.Source{Name: "p", Balancer: pool, Counters: counters, Prompts: prompts, Discovery: lostSource{}})
 	instruments.RecordWait(t.Context(), "p", 1, 250*time.Millisecond)
 	return pool, registry, instruments
 }
+
+type lostSource struct{}
+
+func (lostSource) Listing() balancer.Listing { return balancer.Listing{Err: errors.New("away")} }
 
 func TestValues(t *testing.T) {
 	pool, registry, _ := busyPool(t)
@@ -142,6 +147,9 @@ func TestValues(t *testing.T) {
 		"dway_pool_affinity_total other p":         0,
 		"dway_pool_retries_total p allowed":        1,
 		"dway_pool_retries_total p denied":         2,
+		"dway_pool_zone_total p stayed east":       1,
+		"dway_pool_zone_total p left east":         0,
+		"dway_discovery_up p":                      0,
 		"dway_prompt_memory_bytes p":               0,
 		"dway_prompt_skips_total p":                1,
 		"dway_upstream_tier p b":                   1,

@@ -104,6 +104,13 @@ func (b *Backend) Stats() Stats {
 	return b.stats
 }
 
+// SetSpeed changes [BackendConfig.Speed], which must be above 0, for the requests that arrive from now on.
+func (b *Backend) SetSpeed(speed float64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.config.Speed = speed
+}
+
 // SetFault starts a fault, or with [Healthy] ends it. It fails if the backend is
 // closed, or if another program took its port while it was refusing.
 func (b *Backend) SetFault(fault Fault) error {

@@ -47,6 +47,13 @@ function affinityText({ first, other } = { first: 0, other: 0 }) {
   return keyed ? `Affinity: ${percent(first / keyed)} of ${number(keyed)} requests got their key's first upstream. ` : "";
 }
 
+function zoneText(zone) {
+  const picks = zone ? zone.stayed + zone.left : 0;
+  return picks ? `Zone ${zone.name}: ${percent(zone.left / picks)} of ${number(picks)} requests left it. ` : "";
+}
+
+const discoveryText = (discovery) => (discovery?.error ? `Discovery has been down for ${duration(discovery.down_ms ?? 0)}: ${discovery.error}. ` : "");
+
 class PoolView {
   #parts = instantiate("pool");
   #states = badgeList(this.#parts.states);
@@ -73,16 +80,17 @@ class PoolView {
     const { name, settings, counters } = this.#parts;
     setText(name, pool.name);
     setText(settings, `${number(pool.in_flight)} in flight · ${pool.view} view${pool.classes.length > 1 ? ` · ${pool.strategy}` : ""}${preferenceText(pool)}`);
-    setText(counters, affinityText(pool.affinity) + countsText("Fallbacks", pool.fallbacks) + countsText("Rejected reports", pool.rejected_reports)
-      + (pool.fleet ? fleetText(pool.fleet) : ""));
+    setText(counters, discoveryText(pool.discovery) + zoneText(pool.zone) + affinityText(pool.affinity) + countsText("Fallbacks", pool.fallbacks)
+      + countsText("Rejected reports", pool.rejected_reports) + (pool.fleet ? fleetText(pool.fleet) : ""));
     this.root.style.setProperty("--classes", pool.classes.length);
-    this.root.style.setProperty("--address-length", largest(upstreams.map(({ address }) => address.length)));
+    this.root.style.setProperty("--address-length", largest(upstreams.map((upstream) => Math.max(upstream.address.length, placeOf(upstream).length))));
     this.#showCharts(pool);
     this.#showClasses(pool);
     this.#table.update(upstreams);
     this.#flows.update(pool.flows);
     const badges = this.#badges(upstreams);
     if (pool.fleet) badges.push(fleetBadge(pool.fleet));
+    if (pool.discovery?.error) badges.unshift({ level: "bad", text: "discovery down" });
     this.#states(badges);
     return badges;
   }

@@ -10,21 +10,24 @@ const NOTABLE_PENALTY = 0.01; // the least that the balancer acts on
 function statesOf(upstream, fleet) {
   // In a fleet the count is absent until every proxy is known to have stopped.
   const idle = (fleet ? upstream.fleet_in_flight : upstream.in_flight) === 0;
-  const { healthy, penalty, slowness, draining, warmth, weight } = upstream;
+  const { healthy, penalty, slowness, draining, warmth, weight, unready, terminating } = upstream;
   const states = [
     !healthy && { level: "bad", name: "down" },
     penalty > LAST_RESORT_PENALTY && { level: "bad", name: "failing", degree: penalty },
     penalty >= NOTABLE_PENALTY && penalty <= LAST_RESORT_PENALTY && { level: "warn", name: "penalised", degree: penalty },
     slowness > 1 && { level: "warn", name: "slow", text: `slow ${number(slowness)}×` },
     draining && { level: "warn", name: idle ? "drained" : "draining" },
+    terminating && { level: "warn", name: "terminating" },
+    unready && !terminating && { level: "warn", name: "not ready" },
     weight === 0 && { level: "warn", name: "unused" },
-    healthy && warmth < 1 && { level: "warn", name: "warming", degree: warmth },
+    healthy && !unready && warmth < 1 && { level: "warn", name: "warming", degree: warmth },
   ].filter(Boolean);
   if (!states.length) states.push({ level: "good", name: upstream.backup ? "backup" : "up" });
   else if (upstream.backup) states.push({ level: "good", name: "backup" });
   return states.map((state) => ({ text: "degree" in state ? `${state.name} ${percent(state.degree)}` : state.name, ...state }));
 }
 
+const placeOf = ({ pod, zone }) => [pod, zone].filter(Boolean).join(" · ");
 const gravity = (upstream) => ["good", "warn", "bad"].indexOf(upstream.states[0].level);
 const descending = (key) => (a, b) => key(b) - key(a);
 const addressOrder = new Intl.Collator("en", { numeric: true });
@@ -49,6 +52,7 @@ class UpstreamRow {
     const { trend } = upstream;
     const depths = upstream.classes.map((load) => load.depth);
     setText(parts.address, upstream.address);
+    setText(parts.place, placeOf(upstream));
     this.#states(upstream.states);
     setText(parts.depth, number(upstream.depth));
     setText(parts.classes, depths.length > 1 ? depths.map(number).join(" · ") : "");
@@ -117,7 +121,7 @@ class UpstreamTable {
     const { filter, order, footer, shown, more } = this.#parts;
     const wanted = filter.value.trim().toLowerCase();
     const matching = this.#upstreams
-      .filter(({ address, states }) => address.toLowerCase().includes(wanted) || states.some(({ name }) => name.startsWith(wanted)))
+      .filter((upstream) => `${upstream.address} ${placeOf(upstream)}`.toLowerCase().includes(wanted) || upstream.states.some(({ name }) => name.startsWith(wanted)))
       .sort(ORDERS.get(order.value));
     const scales = {
       depth: roundScale(largest(this.#upstreams.map(({ depth, trend }) => Math.max(depth, largest(trend.depths.slice(-10)))))),
