@@ -105,6 +105,13 @@ type Policy struct {
 	// Whether backups also take the requests that would wait behind max_in_flight.
 	Overflow bool `json:"overflow,omitempty"`
 
+	// This proxy's zone, in which requests stay unless its upstreams are failing, full or clearly
+	// slower than the others. It can be a placeholder such as `{env.ZONE}`. Default: no preference.
+	Zone string `json:"zone,omitempty"`
+
+	// The zones of the static upstreams, in their order. The source `endpointslices` gives its own.
+	Zones []string `json:"zones,omitempty"`
+
 	// The URL of a Valkey or Redis server: `redis://`, `valkey://`, either with an s for TLS, or `unix://`.
 	// The proxies that have the same server and pool name share their requests in flight, the limit, the
 	// order of their queues, drains and weights. It can hold placeholders, such as
@@ -131,6 +138,9 @@ func (p *Policy) Provision(ctx caddy.Context) error {
 		if settings.Store, err = p.store(settings.Logger); err != nil {
 			return err
 		}
+	}
+	if err := p.expandZones(&settings); err != nil {
+		return err
 	}
 	if settings.Options, err = json.Marshal(p); err != nil {
 		return err

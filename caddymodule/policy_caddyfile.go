@@ -37,6 +37,8 @@ import (
 //		affinity      <placeholder> | prompt
 //		backup        <upstream>...
 //		overflow
+//		zone          <name>
+//		zones         <name>...
 //		share         <url>
 //	}
 func (p *Policy) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
@@ -69,6 +71,8 @@ func (p *Policy) options(config *balancer.Config) block.Options {
 		"affinity":      block.Word(&p.Affinity, "prompt or a placeholder"),
 		"backup":        block.Words(&p.Backups, "of the upstreams"),
 		"overflow":      p.readOverflow,
+		"zone":          block.Word(&p.Zone, "this proxy's zone"),
+		"zones":         block.Words(&p.Zones, "zones, one for each upstream"),
 		"share":         p.readShare,
 	}
 	for _, o := range option.All {

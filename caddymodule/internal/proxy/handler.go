@@ -24,6 +24,7 @@ import (
 type Handler struct {
 	Settings
 	source      source
+	feed        *feed             // nil unless the source is watched
 	transport   http.RoundTripper // the reverse_proxy's own
 	link        *exchange.Link    // the transport, as attempts use it
 	dialling    string            // the transport's JSON
@@ -46,7 +47,7 @@ func New(ctx caddy.Context, settings Settings) (_ *Handler, err error) {
 	if h.source, err = newSource(proxy, h.Weights); err != nil {
 		return nil, err
 	}
-	if err := h.resolveBackups(); err != nil {
+	if err := errors.Join(h.resolveBackups(), h.resolveZones()); err != nil {
 		return nil, err
 	}
 	// The balancer has the last word on addresses, and must have it now, not after the start.
@@ -72,7 +73,7 @@ func New(ctx caddy.Context, settings Settings) (_ *Handler, err error) {
 	if err := h.hideRefusals(ctx, proxy); err != nil {
 		return nil, err
 	}
-	if err := h.outlastDNS(ctx, proxy); err != nil {
+	if err := errors.Join(h.outlastDNS(ctx, proxy), h.watch(ctx, proxy)); err != nil {
 		return nil, err
 	}
 	if err := h.verdicts.follow(ctx, proxy); err != nil {

@@ -17,10 +17,10 @@ var groupSeed = maphash.MakeSeed()
 // one: it can use upstreams that have joined, and none that have left.
 func (s *selection) find(position int, address string) (*reverseproxy.Upstream, *Handler) {
 	h, roster := s.handler, s.roster
-	if h.source.kind == fixed || h.source.kind == shared {
+	if !s.bound() {
 		roster = s.pool.rosterOf(address)
 	}
-	if h.source.kind == shared { // Its roster may be older than the config in force.
+	if h.source.kind == shared || h.source.kind == watched { // Its roster may be older than the config in force.
 		h = s.pool.route.Load().successor(h)
 	}
 	place, known := roster.place(position, address)
@@ -30,10 +30,13 @@ func (s *selection) find(position int, address string) (*reverseproxy.Upstream, 
 	case h.source.kind == fixed:
 		h = roster.route.successor(h)
 		return h.source.static[place], h
-	case roster == s.roster:
+	case roster == s.roster && h.source.kind != watched:
 		return s.offered[place], h
 	}
 	newer := roster.upstreams[place]
+	if place < len(s.offered) && s.offered[place].Dial == newer.Dial {
+		return s.offered[place], h
+	}
 	if i := slices.IndexFunc(s.offered, func(u *reverseproxy.Upstream) bool { return u.Dial == newer.Dial }); i >= 0 {
 		return s.offered[i], h
 	}
@@ -44,9 +47,12 @@ func (s *selection) find(position int, address string) (*reverseproxy.Upstream, 
 func (s *selection) Check(position int, address string) (balancer.Condition, int) {
 	s.checked = position
 	upstream, owner := s.find(position, address)
-	switch {
-	case upstream == nil:
+	if upstream == nil {
 		return balancer.Excluded, 0
+	}
+	switch condition := owner.feed.condition(upstream); {
+	case condition != balancer.Up:
+		return condition, 0
 	case !owner.verdicts.healthy(upstream):
 		return balancer.Down, 0
 	case upstream.Full():

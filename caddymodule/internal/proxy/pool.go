@@ -37,10 +37,14 @@ func newPool() *Pool {
 // adopt puts the options and upstreams of the handlers' route in force.
 func (p *Pool) adopt(handlers []*Handler) (undo func()) {
 	h, before := handlers[0], p.Balancer.Status().Servers
-	p.Configure(exchange.Settings{
+	settings := exchange.Settings{
 		Name: h.route.name, Classes: h.Classifier.PassedOn(), Reports: h.Reports, Poll: h.Poll, Store: h.Store, Instruments: h.instruments,
 		WatchLate: h.transport != nil && !h.Balancer.Limited(), Logger: h.Logger, ShowNames: h.ShowNames,
-	})
+	}
+	if h.feed != nil {
+		settings.Source, settings.SetEndpoints = h.feed, p.setEndpoints
+	}
+	p.Configure(settings)
 	var gone []int
 	p.sites, gone = p.sites.number(handlers)
 	for _, site := range gone {
@@ -48,6 +52,9 @@ func (p *Pool) adopt(handlers []*Handler) (undo func()) {
 	}
 	p.route.Store(h.route)
 	p.change(func() error {
+		if h.source.kind == watched {
+			return p.Balancer.SetConfig(h.Balancer)
+		}
 		if h.source.kind == perRequest {
 			p.offers.keep(newRoster(h, h.source.static, outrightAddress), time.Now())
 			return p.Balancer.Configure(h.Balancer, p.offers.servers())
@@ -58,6 +65,9 @@ func (p *Pool) adopt(handlers []*Handler) (undo func()) {
 		}
 		return p.switchTo(roster, func() error { return p.Balancer.Configure(h.Balancer, roster.servers) })
 	})
+	if h.source.kind == watched {
+		p.Relist()
+	}
 	return func() { p.restore(before) }
 }
 

@@ -47,7 +47,7 @@ type selection struct {
 
 // Select chooses an upstream, as a [reverseproxy.Selector] does.
 func (h *Handler) Select(upstreams reverseproxy.UpstreamPool, r *http.Request, w http.ResponseWriter) *reverseproxy.Upstream {
-	if len(upstreams) == 0 {
+	if len(upstreams) == 0 && h.source.kind != watched {
 		return nil
 	}
 	s := h.selectionFor(r)
@@ -131,7 +131,7 @@ func (s *selection) upstream() string {
 func (s *selection) offer(upstreams reverseproxy.UpstreamPool) []*offer {
 	s.offered = upstreams
 	switch h := s.handler; h.source.kind {
-	case fixed:
+	case fixed, watched:
 		s.roster = s.pool.roster.Load()
 	case shared, given:
 		s.roster = s.pool.follow(h, upstreams)

@@ -22,6 +22,8 @@ type Settings struct {
 	FlowNames  []string // a text with placeholders for each level of flows that goes by name
 	ShowNames  bool
 	Backups    []string // as the config spells them
+	Zones      []string // of the static upstreams; may be empty
+	Zoned      bool     // The config gives the proxy a zone, even if its placeholder is empty.
 	Balancer   balancer.Config
 	Classifier *classify.Classifier
 	Reports    *orca.Reader

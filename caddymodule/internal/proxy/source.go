@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -24,6 +25,8 @@ const (
 	fixed sourceKind = iota
 	// shared upstreams change over time, but are the same for every request.
 	shared
+	// watched upstreams are like shared ones, but their source tells of each change.
+	watched
 	// perRequest upstreams may differ from one request to the next, say by tenant,
 	// so a request must never go to an upstream that it was not offered.
 	perRequest
@@ -82,7 +85,9 @@ func newDynamicSource(raw json.RawMessage) source {
 	if json.Unmarshal(raw, &config) != nil {
 		return s // another module's fields, which that module will check
 	}
-	if config.isShared() {
+	if isWatched(config.Source) {
+		s.kind, s.label = watched, cmp.Or(config.Service, s.label)
+	} else if config.isShared() {
 		s.kind = shared
 	}
 	if config.Name != "" {
@@ -91,12 +96,12 @@ func newDynamicSource(raw json.RawMessage) source {
 	return s
 }
 
-// isShared reports whether the source asks DNS the same question for every request.
+// isShared reports whether the source gives the same upstreams for every request.
 func (d dynamicSource) isShared() bool {
 	if d.Source == "multi" {
 		return !slices.ContainsFunc(d.Sources, func(part dynamicSource) bool { return !part.isShared() })
 	}
-	return (d.Source == "a" || d.Source == "srv") && !dependsOnRequest(d.Name+d.Port+d.Service+d.Proto)
+	return isWatched(d.Source) || (d.Source == "a" || d.Source == "srv") && !dependsOnRequest(d.Name+d.Port+d.Service+d.Proto)
 }
 
 // overlap returns how many static upstreams two sources have in common.

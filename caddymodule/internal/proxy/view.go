@@ -5,6 +5,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/observe/poolview"
 	"github.com/dwaylb/dway/internal/observe/telemetry"
 )
@@ -41,7 +42,7 @@ func (p *Pool) View() poolview.Pool {
 // healthy reports whether an upstream passes the health checks of every handler that has it.
 func (r *roster) healthy(place int) bool {
 	return r.upstreams[place].Healthy() && !slices.ContainsFunc(r.route.handlers, func(h *Handler) bool {
-		return h.source.kind == fixed && !h.source.static[place].Healthy()
+		return h.source.kind == fixed && !h.source.static[place].Healthy() || h.feed.condition(r.upstreams[place]) == balancer.Down
 	})
 }
 
@@ -57,13 +58,20 @@ func (p *Pool) ViewUpstream(address string) (_ poolview.Upstream, ok bool) {
 	return poolview.NewUpstream(absent, fleet, true), ok
 }
 
-// Address returns the address of a server that the operator names either by that address
+// Address returns the address of a server that the operator names by that address, by its pod,
 // or as the config does, with placeholders.
 func (p *Pool) Address(name string) string {
 	roster := p.roster.Load()
 	for place, upstream := range roster.upstreams {
 		if upstream.Dial == name {
 			return roster.addresses[place]
+		}
+	}
+	if discovery := p.Pool.Source().Discovery; discovery != nil {
+		for _, endpoint := range discovery.Listing().Endpoints {
+			if endpoint.Name == name {
+				return endpoint.Address
+			}
 		}
 	}
 	return name
