@@ -7,6 +7,8 @@ COPY . .
 ARG TARGETOS
 ARG TARGETARCH
 ARG VERSION=devel
+# With 1, Caddy also has `dynamic endpointslices`.
+ARG WITH_KUBERNETES=0
 RUN --mount=type=cache,target=/root/.cache/go-build \
     GOOS=$TARGETOS GOARCH=$TARGETARCH scripts/build /out "$VERSION"
 

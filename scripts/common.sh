@@ -31,6 +31,12 @@ check_version() {
 	[[ $1 =~ ^[0-9A-Za-z][0-9A-Za-z.+_-]*$ ]] || die "the version is '$1': want letters, digits and .+_- only, as in v1.2.3"
 }
 
+# with_kubernetes reports whether Caddy is to have `dynamic endpointslices`.
+with_kubernetes() {
+	[[ ${WITH_KUBERNETES:-0} =~ ^[01]$ ]] || die "WITH_KUBERNETES is '$WITH_KUBERNETES': want 1 or 0"
+	[[ ${WITH_KUBERNETES:-0} == 1 ]]
+}
+
 link_flags() {
 	echo "-s -w -X $module/internal/version.release=$1"
 }

@@ -16,7 +16,9 @@ jobs:
   ci:
     runs-on: ubuntu-latest
     # Debian, because Ubuntu has Chromium only as a snap.
-    container: golang:1.26-bookworm
+    container:
+      image: golang:1.26-bookworm
+      options: --privileged # The cluster's test makes namespaces.
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
