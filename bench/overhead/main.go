@@ -73,12 +73,7 @@ func run(ctx context.Context, o options, out io.Writer) error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	if o.caddy == "" {
-		o.caddy, err = proxy.Build(ctx, string(proxy.Caddy), dir)
-	} else {
-		o.caddy, err = filepath.Abs(o.caddy)
-	}
-	if err != nil {
+	if o.caddy, err = proxy.CaddyOrBuild(ctx, o.caddy, dir); err != nil {
 		return err
 	}
 	backends, err := testbed.StartPool(slices.Repeat([]testbed.BackendConfig{{Workers: 1, Speed: 1}}, servers)...)

@@ -12,7 +12,6 @@ import (
 	"net/http/httptest"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"strconv"
 	"time"
 
@@ -56,12 +55,7 @@ func run(ctx context.Context, caddy string, rounds int) error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	if caddy == "" {
-		caddy, err = proxy.Build(ctx, string(proxy.Caddy), dir)
-	} else {
-		caddy, err = filepath.Abs(caddy)
-	}
-	if err != nil {
+	if caddy, err = proxy.CaddyOrBuild(ctx, caddy, dir); err != nil {
 		return err
 	}
 	r := rig{received: make(chan struct{}, 1)}

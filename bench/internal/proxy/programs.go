@@ -31,6 +31,14 @@ func Build(ctx context.Context, command, dir string) (string, error) {
 	return path, nil
 }
 
+// CaddyOrBuild returns the full path of the Caddy that a user has named, or else builds one into the directory.
+func CaddyOrBuild(ctx context.Context, named, dir string) (string, error) {
+	if named == "" {
+		return Build(ctx, string(Caddy), dir)
+	}
+	return filepath.Abs(named)
+}
+
 // installation says how to get each program. Debian's NGINX is too old for least_time.
 var installation = map[Program]string{
 	NGINX:   "micromamba create -p ~/peers -c conda-forge 'nginx>=1.31' traefik",
