@@ -28,7 +28,8 @@ type proxy struct {
 	tries      int
 	// stayed and left count the picks that were made with a zone.
 	stayed, left uint64
-	// comparedZones says that a request has ended away or badly, or that very many have ended.
+	// comparedZones says that a request has ended away or badly, or that a comparison is due.
+	// At a quiet proxy that can be after 133 requests.
 	comparedZones bool
 
 	// These are as of the last call.
@@ -191,7 +192,7 @@ func (p *proxy) end(r *request, outcome balancer.Outcome) {
 	p.held = slices.DeleteFunc(p.held, func(other *request) bool { return other == r })
 	s.held, s.lastProgress = s.held-1, p.elapsed
 	s.erred = s.erred || outcome != balancer.Success && outcome != balancer.Abandoned
-	p.comparedZones = p.comparedZones || s.erred || !p.isHome(s) || p.tries > 500
+	p.comparedZones = p.comparedZones || s.erred || !p.isHome(s) || p.tries > 133
 	if outcome == balancer.Unanswered || outcome == balancer.Failure {
 		s.mayLinger++
 	}
