@@ -14,6 +14,7 @@ import (
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/grpcwire"
 	"github.com/dwaylb/dway/internal/live/stream"
+	"github.com/dwaylb/dway/internal/live/verdict"
 	"github.com/dwaylb/dway/internal/safe"
 )
 
@@ -22,36 +23,26 @@ var (
 	errUnreached = errors.New("the request did not get to the server")
 )
 
-// judge decides what an ending says of the server. An error status is the server's own
-// word, and stands. Otherwise it depends on who cut the exchange short, if anyone did,
-// and on whom it was waiting for. The caller holds the lock.
+// judge decides what an ending says of the server. The caller holds the lock.
 func (a *Attempt) judge(err error) balancer.Outcome {
-	switch {
-	case isFailure(a.status):
-		return balancer.Failure
-	case a.status >= http.StatusBadRequest:
-		return balancer.Declined
-	case a.stage == unsent:
-		return balancer.Abandoned
-	case err == nil && a.status == 0: // a call's response was closed before its status
-		return balancer.Abandoned
-	case err == nil:
-		return balancer.Success
-	case a.isOurFault(err):
-		return balancer.Abandoned
-	case !a.callerHasGone(err) && errors.Is(err, errUnreached):
-		return balancer.Unreachable
-	case !a.callerHasGone(err):
-		return balancer.Failure
-	case a.stage == awaitingServer, a.stage == awaitingBody:
-		return balancer.Unanswered
-	default:
-		return balancer.Abandoned
-	}
+	return verdict.Ending{Status: a.status, Cause: a.cause(err), Awaited: a.stage == awaitingServer || a.stage == awaitingBody}.Outcome()
 }
 
-func isFailure(status int) bool {
-	return status >= http.StatusInternalServerError || status == http.StatusTooManyRequests
+func (a *Attempt) cause(err error) verdict.Cause {
+	switch {
+	case a.stage == unsent, err == nil && a.status == 0: // A call's response may be closed before its status.
+		return verdict.Ours
+	case err == nil:
+		return verdict.Answer
+	case a.isOurFault(err):
+		return verdict.Ours
+	case errors.Is(err, context.Canceled), verdict.HasLeft(a.ctx), verdict.HasPassed(a.deadline):
+		return verdict.CallerLeft
+	case errors.Is(err, errUnreached):
+		return verdict.NoConnection
+	default:
+		return verdict.Broken
+	}
 }
 
 func (a *Attempt) isOurFault(err error) bool {
@@ -59,19 +50,10 @@ func (a *Attempt) isOurFault(err error) bool {
 	return tooLarge || a.upload.broken.Load() || errors.Is(err, errNotSent) || errors.Is(err, safe.ErrFault)
 }
 
-// callerHasGone reads the clock too, because others act on the same deadline and may do so
-// before the context ends: an [http.Client] with a Timeout, a dialer, or a gRPC server.
-func (a *Attempt) callerHasGone(err error) bool {
-	deadline, _ := a.ctx.Deadline()
-	return errors.Is(err, context.Canceled) || a.ctx.Err() != nil || hasPassed(deadline) || hasPassed(a.deadline)
-}
-
-func hasPassed(deadline time.Time) bool { return !deadline.IsZero() && !time.Now().Before(deadline) }
-
 // isLate reports whether an error status came after a gRPC call's deadline. The server
 // then only echoes that the caller has gone.
 func (a *Attempt) isLate(status int) bool {
-	return status >= http.StatusBadRequest && hasPassed(a.deadline)
+	return status >= http.StatusBadRequest && verdict.HasPassed(a.deadline)
 }
 
 // statusOf returns the status that a response's header gives, or 0 if it is still to come. The scanner
@@ -93,7 +75,7 @@ func statusOf(res *http.Response) (int, stream.Scanner) {
 
 // noteStatus takes a status and the header or trailer that it came in. The caller holds the lock.
 func (a *Attempt) noteStatus(status int, fields http.Header) {
-	if a.status = status; isFailure(status) {
+	if a.status = status; verdict.IsFailure(status) {
 		if pause := retryAfter(fields); pause > 0 {
 			a.lease.RetryAfter(pause)
 		}

@@ -72,10 +72,18 @@ func Status(fields http.Header) (status int, ok bool) {
 	if text == "" {
 		return 0, false
 	}
-	if code, err := strconv.ParseUint(text, 10, 8); err == nil && int(code) < len(httpStatuses) {
-		return httpStatuses[code], true
+	if code, err := strconv.ParseUint(text, 10, 32); err == nil {
+		return StatusOfCode(uint32(code)), true
 	}
 	return http.StatusInternalServerError, true
+}
+
+// StatusOfCode is [Status] for a code that has been read already.
+func StatusOfCode(code uint32) int {
+	if code < uint32(len(httpStatuses)) {
+		return httpStatuses[code]
+	}
+	return http.StatusInternalServerError
 }
 
 // codeNames are Connect's names for gRPC's codes, from 1 on.
@@ -123,6 +131,11 @@ func SetTimeout(header http.Header, timeout time.Duration) {
 // Pushback returns the pause that a failed call's header or trailer asks for, if it does.
 func Pushback(fields http.Header) (pause time.Duration, ok bool) {
 	return duration(first(fields, pushbackField), time.Millisecond)
+}
+
+// PushbackInMetadata is [Pushback] for a trailer as grpc-go gives it, with names in lower case.
+func PushbackInMetadata(trailer map[string][]string) (pause time.Duration, ok bool) {
+	return duration(first(trailer, "grpc-retry-pushback-ms"), time.Millisecond)
 }
 
 // duration does not overflow, as the eight digits of hours that gRPC allows would.

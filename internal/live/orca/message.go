@@ -37,10 +37,17 @@ func (t *tally) addJSON(text string) error {
 }
 
 func (t *tally) addBinary(text string) error {
-	var m message
 	// gRPC leaves the padding out, and Envoy writes it.
 	wire, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(strings.TrimSpace(text), "="))
-	if err != nil || proto.Unmarshal(wire, &m) != nil {
+	if err != nil {
+		return ErrMalformed
+	}
+	return t.addWire(wire)
+}
+
+func (t *tally) addWire(wire []byte) error {
+	var m message
+	if proto.Unmarshal(wire, &m) != nil {
 		return ErrMalformed
 	}
 	return t.addMessage(&m)

@@ -20,6 +20,8 @@ const (
 	maxMetrics = 16
 	// whole stands for a metric itself, where 0 to 7 stand for its figures by class.
 	whole = priority.MaxClasses
+	// decoded is the form of a protocol buffer that is not in base64. No header can name it, as it has a space.
+	decoded = "BIN decoded"
 )
 
 // Reader finds a server's depth in its responses. It is safe for concurrent use.
@@ -70,14 +72,25 @@ func Present(h http.Header) bool {
 // Read returns the report in a response's header. It fails with [ErrAbsent], or
 // with an error that [Reason] can name. For TEXT it allocates nothing.
 func (r *Reader) Read(h http.Header) (staleness.Report, error) {
+	return r.read("BIN", h[HeaderBin], h[Header], h[HeaderJSON])
+}
+
+// ReadMetadata is [Reader.Read] for a trailer as grpc-go gives it, with names in lower case and
+// binary values decoded.
+func (r *Reader) ReadMetadata(md map[string][]string) (staleness.Report, error) {
+	return r.read(decoded, md["endpoint-load-metrics-bin"], md["endpoint-load-metrics"], md["endpoint-load-metrics-json"])
+}
+
+// read takes the lines of each of the three fields.
+func (r *Reader) read(binaryForm string, binary, named, json []string) (staleness.Report, error) {
 	var form, value string
 	switch { // Of several lines, Envoy too takes the first.
-	case len(h[HeaderBin]) > 0:
-		form, value = "BIN", h[HeaderBin][0]
-	case len(h[Header]) > 0:
-		value = h[Header][0]
-	case len(h[HeaderJSON]) > 0:
-		form, value = "JSON", strings.TrimPrefix(h[HeaderJSON][0], "JSON ")
+	case len(binary) > 0:
+		form, value = binaryForm, binary[0]
+	case len(named) > 0:
+		value = named[0]
+	case len(json) > 0:
+		form, value = "JSON", strings.TrimPrefix(json[0], "JSON ")
 	default:
 		return staleness.Report{}, ErrAbsent
 	}
@@ -96,6 +109,8 @@ func (r *Reader) Read(h http.Header) (staleness.Report, error) {
 		err = sum.addJSON(value)
 	case "BIN":
 		err = sum.addBinary(value)
+	case decoded:
+		err = sum.addWire([]byte(value))
 	}
 	if err != nil {
 		return staleness.Report{}, err
