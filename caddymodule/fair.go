@@ -2,7 +2,6 @@ package caddymodule
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -11,6 +10,7 @@ import (
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/caddymodule/internal/block"
 	"github.com/dwaylb/dway/internal/option"
+	"github.com/dwaylb/dway/internal/option/jsonform"
 	"github.com/dwaylb/dway/priority"
 )
 
@@ -73,25 +73,10 @@ func (r Reserves) MarshalJSON() ([]byte, error) {
 
 // UnmarshalJSON implements [json.Unmarshaler].
 func (r *Reserves) UnmarshalJSON(text []byte) error {
-	var byClass map[int]float64
-	if json.Unmarshal(text, &byClass) != nil {
-		return errors.New(`reserve is malformed: want a percentage for each of some classes, as in {"2": 20}`)
-	}
-	for class, percent := range byClass {
-		if class < 0 || class >= len(r) {
-			return fmt.Errorf("reserve is for class %d: want a class from 0 to %d", class, len(r)-1)
-		}
-		r[class] = percent
-	}
-	return nil
+	return (*jsonform.Reserves)(r).UnmarshalJSON(text)
 }
 
-func (r Reserves) shares() (shares balancer.Reserves) {
-	for class, percent := range r {
-		shares[class] = percent / 100
-	}
-	return shares
-}
+func (r Reserves) shares() balancer.Reserves { return jsonform.Reserves(r).Shares() }
 
 func reservesOf(shares balancer.Reserves) (r Reserves) {
 	for class, share := range shares {

@@ -14,6 +14,7 @@ import (
 	"github.com/dwaylb/dway/internal/live/exchange"
 	"github.com/dwaylb/dway/internal/live/orca"
 	"github.com/dwaylb/dway/internal/option/invalid"
+	"github.com/dwaylb/dway/internal/option/jsonform"
 )
 
 // balancerConfig returns the options that are the balancer's own.
@@ -30,7 +31,7 @@ func (p *Policy) balancerConfig() (c balancer.Config, err error) {
 	if c.Fair, err = p.Fair.levels(); err != nil {
 		return c, err
 	}
-	if c.RetryBudget, err = p.RetryBudget.terms(); err != nil {
+	if c.RetryBudget, err = (*jsonform.RetryBudget)(p.RetryBudget).Terms(); err != nil {
 		return c, err
 	}
 	c.QueueLength, c.QueueTimeout, err = p.Queue.bounds()
@@ -76,7 +77,7 @@ func (p *Policy) resolve() (s proxy.Settings, err error) {
 		p.validateRouting(),
 		p.checkShare(),
 		invalid.Option("weights", validateWeights(p.Weights)),
-		invalid.Option("depth_counts", validateDepthCounts(p.DepthCounts)),
+		jsonform.DepthCounts(p.DepthCounts).Validate(),
 	); err != nil {
 		return s, err
 	}
@@ -99,14 +100,6 @@ func validateWeights(weights []int) error {
 	return nil
 }
 
-func validateDepthCounts(counts string) error {
-	if counts != "" && counts != "all" && counts != "waiting" {
-		return fmt.Errorf("depth_counts is %q: want all or waiting", counts)
-	}
-	return nil
-}
-
 func (p *Policy) waitingOnly(metrics []string) bool {
-	declared := map[string]*bool{"all": new(false), "waiting": new(true)}
-	return exchange.WaitingOnly(declared[p.DepthCounts], metrics)
+	return exchange.WaitingOnly(jsonform.DepthCounts(p.DepthCounts).WaitingOnly(), metrics)
 }

@@ -1,13 +1,12 @@
 package caddymodule
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
 
 	"github.com/dwaylb/dway/balancer"
-	"github.com/dwaylb/dway/internal/option/invalid"
+	"github.com/dwaylb/dway/internal/option/jsonform"
 )
 
 // Queue bounds the requests that wait for a slot. When it is full, the newest of the
@@ -34,16 +33,9 @@ func queueOf(c balancer.Config) *Queue {
 
 // bounds returns the length and the timeout as [balancer.Config] takes them. q may be nil.
 func (q *Queue) bounds() (length int, timeout time.Duration, err error) {
-	switch {
-	case q == nil:
+	if q == nil {
 		return 0, 0, nil
-	case q.Length == nil:
-	case *q.Length < 0:
-		return 0, 0, invalid.Option("queue", fmt.Errorf("queue length is %d: want 0 or more", *q.Length))
-	case *q.Length == 0:
-		length = balancer.NoQueue
-	default:
-		length = *q.Length
 	}
-	return length, time.Duration(q.Timeout), nil
+	length, err = jsonform.QueueLength(q.Length)
+	return length, time.Duration(q.Timeout), err
 }

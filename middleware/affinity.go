@@ -6,22 +6,21 @@ import (
 	"net/http"
 
 	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/live/marks"
 	"github.com/dwaylb/dway/internal/live/prompt"
 )
-
-type affinityKey struct{}
 
 // WithKey gives requests with the returned context an affinity key, such as the ID of a
 // conversation or of a tenant. A [Transport] sends requests that have the same key to the same
 // server, unless it is overloaded or cannot take them. The empty key is no key.
 func WithKey(ctx context.Context, key string) context.Context {
-	return context.WithValue(ctx, affinityKey{}, balancer.KeyOf(key))
+	return marks.WithKey(ctx, key)
 }
 
 // keyOf returns a request's key. If finding it has used up part of the body, it also returns
 // a copy of the request that has the whole body, and otherwise the request itself.
 func (t *Transport) keyOf(req *http.Request) (balancer.Key, *http.Request) {
-	key, _ := req.Context().Value(affinityKey{}).(balancer.Key)
+	key := marks.Key(req.Context())
 	if key != 0 || !t.promptAffinity || !prompt.Possible(req) {
 		return key, req
 	}

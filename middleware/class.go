@@ -11,22 +11,18 @@ import (
 	"net/http"
 
 	"github.com/dwaylb/dway/internal/live/classify"
+	"github.com/dwaylb/dway/internal/live/marks"
 	"github.com/dwaylb/dway/priority"
 )
-
-type classKey struct{}
 
 // WithClass gives requests with the returned context a class, whatever their
 // Priority header says. Class 0 is the most urgent. A class beyond those of the
 // [Transport] or [Handler] counts as its last.
 func WithClass(ctx context.Context, class priority.Class) context.Context {
-	return context.WithValue(ctx, classKey{}, class)
+	return marks.WithClass(ctx, class)
 }
 
-func classInContext(r *http.Request, _ int) (priority.Class, bool) {
-	class, ok := r.Context().Value(classKey{}).(priority.Class)
-	return class, ok
-}
+func classInContext(r *http.Request, _ int) (priority.Class, bool) { return marks.Class(r.Context()) }
 
 // newClassifier returns one that finds a request's class in its context, or else in its header.
 func newClassifier(classes int, trustHeader bool, fallback *priority.Class) (*classify.Classifier, error) {

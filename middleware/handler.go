@@ -9,6 +9,7 @@ import (
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/admit"
 	"github.com/dwaylb/dway/internal/live/classify"
+	"github.com/dwaylb/dway/internal/live/marks"
 	"github.com/dwaylb/dway/internal/live/refuse"
 	"github.com/dwaylb/dway/priority"
 )
@@ -78,7 +79,7 @@ func NewHandler(next http.Handler, config HandlerConfig) (*Handler, error) {
 
 // ServeHTTP implements [http.Handler].
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	err := h.gate.Serve(w, r, h.classifier.Class(r), h.classifier.Classes(), func(w http.ResponseWriter) { h.next.ServeHTTP(w, r) }, flowNames(r)...)
+	err := h.gate.Serve(w, r, h.classifier.Class(r), h.classifier.Classes(), func(w http.ResponseWriter) { h.next.ServeHTTP(w, r) }, marks.Flow(r.Context())...)
 	if err != nil {
 		refuse.Write(w, r, err)
 	}

@@ -1,13 +1,8 @@
 package middleware
 
 import (
-	"context"
-	"log/slog"
-	"net"
 	"net/http"
-	"net/url"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/dwaylb/dway/internal/live/exchange"
@@ -64,19 +59,6 @@ func (c *TransportConfig) polling(base http.RoundTripper) *poll.Config {
 	return &poll.Config{
 		Path: c.Poll.Path, Interval: c.Poll.Interval, Metrics: slices.Clone(c.Poll.Metrics),
 		WaitingOnly: exchange.WaitingOnly(c.WaitingOnly, c.Poll.Metrics),
-		Fetch: func(ctx context.Context, address, path string) (*http.Response, error) {
-			if access.Port != 0 {
-				address = net.JoinHostPort((&url.URL{Host: address}).Hostname(), strconv.Itoa(access.Port))
-			}
-			req, err := access.NewRequest(ctx, scheme+"://"+address+path)
-			if err != nil {
-				return nil, err
-			}
-			return transport.RoundTrip(req)
-		},
-		Stopped: closeIdle,
-		Warn: func(address string, cause error) {
-			slog.Warn("dway: cannot poll a server's load", "server", address, "error", cause)
-		},
+		Fetch:       access.Fetcher(scheme, transport), Stopped: closeIdle, Warn: poll.LogFailure,
 	}
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/exchange"
+	"github.com/dwaylb/dway/internal/live/marks"
 	"github.com/dwaylb/dway/internal/live/orca"
 )
 
@@ -50,7 +51,7 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	request.Key = key
 	var failure error // of the latest try
 	for dials, retries, unsent := maxDials, t.retries, false; ; {
-		attempt, err := t.pool.Acquire(req, &body.body, request, flowNames(req)...)
+		attempt, err := t.pool.Acquire(req, &body.body, request, marks.Flow(req.Context())...)
 		if err != nil {
 			return nil, t.refusal(req, err, failure)
 		}

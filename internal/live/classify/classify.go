@@ -74,6 +74,9 @@ func (c *Classifier) PassedOn() int {
 	return c.classes
 }
 
+// Default returns the class of a request that has none.
+func (c *Classifier) Default() priority.Class { return c.fallback }
+
 // Class returns the request's class.
 func (c *Classifier) Class(r *http.Request) priority.Class {
 	if c.classes == 1 {

@@ -1,7 +1,6 @@
 package exchange
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
 	"time"
@@ -16,7 +15,7 @@ const notable = 2
 // logLimits tells the operator when automatic limits appear, move far or end. Requests may wait or be
 // refused because of one, and nothing else in a log would say why.
 func logLimits(ctx context.Context, settings *Settings, b *balancer.Balancer) {
-	logger, logged := cmp.Or(settings.Logger, slog.Default()), map[string]int{}
+	logger, logged := settings.logger(), map[string]int{}
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
 	for {

@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 
@@ -57,3 +58,5 @@ func WaitingOnly(declared *bool, metrics []string) bool {
 func (s *Settings) nearest(class priority.Class) priority.Class {
 	return min(class, priority.Class(max(s.Classes, 1)-1))
 }
+
+func (s *Settings) logger() *slog.Logger { return cmp.Or(s.Logger, slog.Default()) }

@@ -1,9 +1,7 @@
 package exchange
 
 import (
-	"cmp"
 	"context"
-	"log/slog"
 	"slices"
 
 	"github.com/dwaylb/dway/balancer"
@@ -17,15 +15,20 @@ func (p *Pool) Relist() (changed <-chan struct{}) {
 	if set == nil {
 		set = p.Balancer.SetEndpoints
 	}
-	logger, own := cmp.Or(settings.Logger, slog.Default()), p.Balancer.Config().Zone
-	alone := own != "" && len(listing.Endpoints) > 0 && !slices.ContainsFunc(listing.Endpoints, func(e balancer.Endpoint) bool { return e.Zone == own })
-	if !p.aloneInZone.Swap(alone) && alone {
-		logger.Warn("no upstream is in this proxy's zone, so all requests leave it", "pool", settings.Name, "zone", own)
-	}
+	p.CheckZone(listing.Endpoints)
 	if err := set(listing.Endpoints); err != nil {
-		logger.Error("cannot use the source's list; keeping the servers", "pool", settings.Name, "error", err)
+		settings.logger().Error("cannot use the source's list; keeping the servers", "pool", settings.Name, "error", err)
 	}
 	return listing.Changed
+}
+
+// CheckZone warns if none of the endpoints is in the pool's zone, once for each time that this begins.
+func (p *Pool) CheckZone(endpoints []balancer.Endpoint) {
+	settings, own := p.settings.Load(), p.Balancer.Config().Zone
+	alone := own != "" && len(endpoints) > 0 && !slices.ContainsFunc(endpoints, func(e balancer.Endpoint) bool { return e.Zone == own })
+	if !p.aloneInZone.Swap(alone) && alone {
+		settings.logger().Warn("no upstream is in this proxy's zone, so all requests leave it", "pool", settings.Name, "zone", own)
+	}
 }
 
 func (p *Pool) followSource(ctx context.Context) {

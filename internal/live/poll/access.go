@@ -5,7 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"net"
 	"net/http"
+	"net/url"
+	"strconv"
 
 	"golang.org/x/net/http/httpguts"
 )
@@ -54,6 +57,20 @@ func (a Access) NewRequest(ctx context.Context, url string) (*http.Request, erro
 	req.Host = req.Header.Get("Host")
 	req.Header.Del("Host")
 	return req, nil
+}
+
+// Fetcher returns a [Config.Fetch] for servers whose addresses are a host and a port.
+func (a Access) Fetcher(scheme string, transport http.RoundTripper) func(ctx context.Context, address, path string) (*http.Response, error) {
+	return func(ctx context.Context, address, path string) (*http.Response, error) {
+		if a.Port != 0 {
+			address = net.JoinHostPort((&url.URL{Host: address}).Hostname(), strconv.Itoa(a.Port))
+		}
+		req, err := a.NewRequest(ctx, scheme+"://"+address+path)
+		if err != nil {
+			return nil, err
+		}
+		return transport.RoundTrip(req)
+	}
 }
 
 // Apart returns a transport like shared but with connections of its own, or nil if shared

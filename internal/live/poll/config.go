@@ -4,6 +4,7 @@ package poll
 import (
 	"context"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/url"
 	"slices"
@@ -39,6 +40,11 @@ type Config struct {
 	// Warn, if not nil, is told why a server's polls fail: once for each outage, and
 	// at most once a minute for each server.
 	Warn func(address string, cause error)
+}
+
+// LogFailure is a [Config.Warn] that writes to the default logger.
+func LogFailure(address string, cause error) {
+	slog.Warn("dway: cannot poll a server's load", "server", address, "error", cause)
 }
 
 // Validate returns what is wrong with the path, interval or metrics, if anything.

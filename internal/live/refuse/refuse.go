@@ -53,12 +53,12 @@ func IsGRPC(r *http.Request) bool { return grpcwire.ProtocolOf(r.Header) != grpc
 // Write answers a request with a refusal: its [Status] with Retry-After, or the same in gRPC's terms.
 func Write(w http.ResponseWriter, r *http.Request, cause error) {
 	if IsGRPC(r) {
-		grpcwire.SetRefusal(w.Header(), r.Header, overShare(cause), text(cause), pause)
+		grpcwire.SetRefusal(w.Header(), r.Header, overShare(cause), Text(cause), pause)
 		w.WriteHeader(http.StatusOK)
 		return
 	}
 	w.Header().Set("Retry-After", RetryAfter)
-	http.Error(w, text(cause), Status(cause))
+	http.Error(w, Text(cause), Status(cause))
 }
 
 // Response returns a refusal for a transport to give in place of a server's response.
@@ -66,10 +66,10 @@ func Response(req *http.Request, cause error) *http.Response {
 	if IsGRPC(req) {
 		// With a length of 0, a proxy sends the header as the whole response, which gRPC requires.
 		res := &http.Response{Status: "200 OK", StatusCode: http.StatusOK, Proto: "HTTP/2.0", ProtoMajor: 2, Request: req, Header: http.Header{}, Body: http.NoBody}
-		grpcwire.SetRefusal(res.Header, req.Header, overShare(cause), text(cause), pause)
+		grpcwire.SetRefusal(res.Header, req.Header, overShare(cause), Text(cause), pause)
 		return res
 	}
-	body := text(cause) + "\n"
+	body := Text(cause) + "\n"
 	header := http.Header{
 		"Retry-After":    {RetryAfter},
 		"Content-Type":   {"text/plain; charset=utf-8"},
@@ -83,7 +83,8 @@ func Response(req *http.Request, cause error) *http.Response {
 	}
 }
 
-func text(cause error) string {
+// Text returns what a client is told of a refusal.
+func Text(cause error) string {
 	if overShare(cause) {
 		return "Too many requests: yours ask for more than their share of the servers."
 	}

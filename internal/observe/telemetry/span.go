@@ -25,6 +25,9 @@ type Decision struct {
 	ReportAge, Wait time.Duration
 }
 
+// Recording reports whether [Annotate] would do anything.
+func Recording(ctx context.Context) bool { return trace.SpanFromContext(ctx).IsRecording() }
+
 // Annotate adds the decision to the context's span, if that is recording. With no
 // upstream, as for a request that was shed, it adds the pool, class and wait alone.
 func Annotate(ctx context.Context, d *Decision) {
