@@ -54,11 +54,15 @@ func (b *Balancer) SetServers(servers []Server) error {
 // backups has the addresses of each tier of backups among the servers, in the order in
 // which they are used. [Config.Backups] come after them all.
 func (b *Balancer) Discover(servers []Server, unit int, backups ...[]string) error {
-	discovery := &pool.Discovery{Unit: min(max(unit, 1), MaxWeight)}
+	discovery := discoveryIn(unit)
 	for _, addresses := range backups {
 		discovery.Backups = append(discovery.Backups, slices.Clone(addresses))
 	}
 	return b.replace(servers, discovery)
+}
+
+func discoveryIn(unit int) *pool.Discovery {
+	return &pool.Discovery{Unit: min(max(unit, 1), MaxWeight)}
 }
 
 func (b *Balancer) replace(servers []Server, discovery *pool.Discovery) error {
@@ -163,6 +167,15 @@ type Listing struct {
 
 // SetEndpoints is [Balancer.SetServers] for endpoints.
 func (b *Balancer) SetEndpoints(endpoints []Endpoint) error {
+	return b.replaceEndpoints(endpoints, nil)
+}
+
+// DiscoverEndpoints is [Balancer.Discover] for endpoints.
+func (b *Balancer) DiscoverEndpoints(endpoints []Endpoint, unit int) error {
+	return b.replaceEndpoints(endpoints, discoveryIn(unit))
+}
+
+func (b *Balancer) replaceEndpoints(endpoints []Endpoint, discovery *pool.Discovery) error {
 	servers := make([]Server, len(endpoints))
 	for i := range endpoints {
 		servers[i] = endpoints[i].Server
@@ -174,6 +187,6 @@ func (b *Balancer) SetEndpoints(endpoints []Endpoint) error {
 	for i, e := range endpoints {
 		list[i].Details = registry.Details{Zone: e.Zone, Name: e.Name, Unready: e.Unready, Terminating: e.Terminating}
 	}
-	b.core.Pool.Replace(nil, list, nil)
+	b.core.Pool.Replace(nil, list, discovery)
 	return nil
 }
