@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/hashicorp/golang-lru/simplelru"
+	"google.golang.org/grpc"
 )
 
 // BackendConfig describes a backend. The zero value has one worker at full speed.
@@ -34,6 +35,8 @@ type BackendConfig struct {
 	CachedKeys int
 	// GRPC serves unary gRPC calls over HTTP/2 without TLS, in place of HTTP/1.1.
 	GRPC bool
+	// GRPCOptions, if not nil, gives further options for its gRPC server.
+	GRPCOptions func() []grpc.ServerOption
 }
 
 // Fault is a way for a backend to fail.

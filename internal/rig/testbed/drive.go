@@ -10,6 +10,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"google.golang.org/grpc"
 )
 
 const (
@@ -25,7 +27,10 @@ const (
 // Load is an open-loop run: each request is sent when it is due, whatever became of the others.
 type Load struct {
 	// Targets are loopback addresses such as 127.0.0.1:8080. Each request goes to one at random.
-	Targets  []string
+	Targets []string
+	// Channels, if there are any, take the place of Targets, for clients that balance by themselves.
+	// They must lead to backends that have [BackendConfig.GRPC].
+	Channels []*grpc.ClientConn
 	Schedule Schedule
 	Protocol Protocol
 	// TargetsByClass, if set, has for each class the indexes of the only targets that it goes to.
@@ -48,7 +53,7 @@ func Drive(ctx context.Context, load Load) (Results, error) {
 	}
 	running, closeAll := context.WithCancel(ctx)
 	defer closeAll()
-	clients, err := newClients(running, load.Targets, load.Protocol)
+	clients, err := load.clients(running)
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +71,7 @@ func Drive(ctx context.Context, load Load) (Results, error) {
 			break
 		}
 		results = append(results, Result{Arrival: arrival})
-		result, target := &results[len(results)-1], clients[load.target(arrival.Class, random)]
+		result, target := &results[len(results)-1], clients[load.target(arrival.Class, len(clients), random)]
 		r := request{Arrival: arrival, classes: load.Classes, turn: turns[arrival.Key]}
 		turns[arrival.Key]++
 		requests.Go(func() {
@@ -86,9 +91,19 @@ func Drive(ctx context.Context, load Load) (Results, error) {
 	return results, ctx.Err()
 }
 
-func (l Load) target(class int, random *rand.Rand) int {
+func (l Load) clients(ctx context.Context) (clients []caller, _ error) {
+	if len(l.Channels) == 0 {
+		return newClients(ctx, l.Targets, l.Protocol)
+	}
+	for _, channel := range l.Channels {
+		clients = append(clients, &grpcClient{ctx, channel})
+	}
+	return clients, nil
+}
+
+func (l Load) target(class, targets int, random *rand.Rand) int {
 	if l.TargetsByClass == nil {
-		return random.IntN(len(l.Targets))
+		return random.IntN(targets)
 	}
 	return l.TargetsByClass[class][random.IntN(len(l.TargetsByClass[class]))]
 }

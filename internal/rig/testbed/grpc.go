@@ -25,7 +25,11 @@ const (
 // serveGRPC answers calls to any method, until the function that it returns is called.
 func (b *Backend) serveGRPC(listener net.Listener) (stop func()) {
 	handler := func(_ any, stream grpc.ServerStream) error { return b.answerGRPC(stream) }
-	server := grpc.NewServer(grpc.UnknownServiceHandler(handler), grpc.WaitForHandlers(true))
+	options := []grpc.ServerOption{grpc.UnknownServiceHandler(handler), grpc.WaitForHandlers(true)}
+	if b.config.GRPCOptions != nil {
+		options = append(options, b.config.GRPCOptions()...)
+	}
+	server := grpc.NewServer(options...)
 	b.running.Go(func() { _ = server.Serve(listener) }) // it ends when the listener is closed
 	return server.Stop
 }
@@ -78,7 +82,7 @@ func (c *grpcClient) call(r request, deadline time.Time) reply {
 	defer cancel()
 	ctx = metadata.AppendToOutgoingContext(ctx, append(r.headers(), workHeader, fmt.Sprint(r.Work.Microseconds(), "us"))...)
 	var trailer metadata.MD
-	switch status.Code(c.conn.Invoke(ctx, grpcMethod, new(emptypb.Empty), new(emptypb.Empty), grpc.Trailer(&trailer))) {
+	switch status.Code(c.conn.Invoke(ctx, grpcMethod+strings.ReplaceAll(r.Path, "/", "_"), new(emptypb.Empty), new(emptypb.Empty), grpc.Trailer(&trailer))) {
 	case codes.OK:
 		return reply{http.StatusOK, len(trailer.Get(hitHeader)) > 0}
 	case codes.DeadlineExceeded, codes.Canceled:
