@@ -1,0 +1,115 @@
+package grpcbalancer
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	grpclb "google.golang.org/grpc/balancer"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
+
+	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/live/grpcwire"
+	"github.com/dwaylb/dway/internal/live/orca"
+	"github.com/dwaylb/dway/internal/live/verdict"
+	"github.com/dwaylb/dway/internal/observe/telemetry"
+	"github.com/dwaylb/dway/priority"
+)
+
+// attempt is one call's try at one server.
+//
+// A stream's lease stays in the state of uploading, in which its server is not timed. gRPC tells a
+// policy nothing between a stream's start and its end, and its length says nothing of a server's speed.
+type attempt struct {
+	lease   balancer.Lease
+	pool    *pool
+	options *options
+	ctx     context.Context // gRPC's for this try
+	call    *call           // nil without an interceptor
+	flow    balancer.Flow
+	waited  time.Duration
+	class   priority.Class
+	stream  bool
+}
+
+// pick fills in the request, and leases a server for it without waiting.
+func (a *attempt) pick(ctx context.Context, method string, request *balancer.Request) (err error) {
+	a.options.Describe(ctx, method, a.pool.Balancer, request)
+	a.class, a.flow = request.Class, request.Flow
+	a.lease, err = a.pool.Balancer.Pick(*request)
+	return err
+}
+
+// await follows a pick that found the pool busy. It also ends if no server is ready any more.
+func (a *attempt) await(ctx context.Context, serving *serving, request balancer.Request) (err error) {
+	waiting, stop := context.WithCancel(ctx)
+	defer stop()
+	defer context.AfterFunc(serving.lasts, stop)()
+	start := time.Now()
+	a.lease, err = a.pool.Balancer.Acquire(waiting, request)
+	a.waited = time.Since(start)
+	pools.recordWait(ctx, a.options.name, a.class, a.waited)
+	return err
+}
+
+// annotate tells the try's span, if it has one, of the choice or the refusal.
+func (a *attempt) annotate() {
+	if !telemetry.Recording(a.ctx) {
+		return
+	}
+	d := telemetry.Decision{
+		Pool: a.options.name, Upstream: a.lease.Address(), Class: a.class, Wait: a.waited, Flow: a.flow, ShowNames: a.options.Settings.ShowNames,
+	}
+	d.Estimate, d.ReportAge = a.lease.Estimate()
+	telemetry.Annotate(a.ctx, &d)
+}
+
+// done ends the lease. gRPC calls it once for each pick.
+func (a *attempt) done(info grpclb.DoneInfo) {
+	ending := a.ending(&info)
+	if c := a.call; c != nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.ended(a, ending, info.Err)
+	}
+	if len(info.Trailer) > 0 {
+		a.readTrailer(info.Trailer)
+	}
+	a.lease.End(ending.Outcome())
+}
+
+func (a *attempt) ending(info *grpclb.DoneInfo) verdict.Ending {
+	switch {
+	case !info.BytesSent: // Its error may well be nil, as when the connection was lost just after the pick.
+		return verdict.Ending{Cause: verdict.Ours}
+	case info.Err == nil:
+		return verdict.Ending{Status: http.StatusOK}
+	}
+	switch s := status.Convert(info.Err); {
+	case verdict.HasLeft(a.ctx): // Any status then only echoes that.
+		// A stream may rightly have nothing to say, and is cancelled when it is no longer wanted.
+		return verdict.Ending{Cause: verdict.CallerLeft, Awaited: !a.stream || !info.BytesReceived && s.Code() == codes.DeadlineExceeded}
+	case info.BytesReceived:
+		return verdict.Ending{Status: grpcwire.StatusOfCode(uint32(s.Code()))}
+	case s.Code() == codes.Unavailable, strings.Contains(s.Message(), "RST_STREAM"): // Only the text shows a reset.
+		return verdict.Ending{Cause: verdict.Broken}
+	default: // The message was too large or could not be encoded, or the channel was closed.
+		return verdict.Ending{Cause: verdict.Ours}
+	}
+}
+
+// readTrailer does not use DoneInfo.ServerLoad, which lacks the reports in text and hides those that are malformed.
+func (a *attempt) readTrailer(trailer metadata.MD) {
+	if report, err := a.options.Settings.Reports.ReadMetadata(trailer); err == nil {
+		a.lease.Report(report)
+	} else if !errors.Is(err, orca.ErrAbsent) {
+		a.pool.Counters.RejectReport(orca.Reason(err))
+	}
+	if pause, ok := grpcwire.PushbackInMetadata(trailer); ok {
+		a.lease.RetryAfter(pause)
+	}
+}
