@@ -2,12 +2,16 @@ module github.com/dwaylb/dway/bench
 
 go 1.26.0
 
-replace github.com/dwaylb/dway => ../
+replace (
+	github.com/dwaylb/dway => ../
+	github.com/dwaylb/dway/grpcbalancer => ../grpcbalancer
+)
 
 require (
 	github.com/Masterminds/semver/v3 v3.5.0
 	github.com/caddyserver/caddy/v2 v2.11.9
 	github.com/dwaylb/dway v0.0.0
+	github.com/dwaylb/dway/grpcbalancer v0.0.0
 	github.com/go-kratos/kratos/v2 v2.8.3
 	github.com/google/pprof v0.0.0-20261118010117-084b33a85f63
 	github.com/prometheus/procfs v0.22.0
@@ -17,6 +21,7 @@ require (
 	golang.org/x/sys v0.48.0
 	gonum.org/v1/gonum v0.17.0
 	google.golang.org/grpc v1.83.2
+	google.golang.org/protobuf v1.36.12
 )
 
 require (
@@ -179,7 +184,6 @@ require (
 	google.golang.org/genproto/googleapis/api v0.0.0-20260921155816-b14227669459 // indirect
 	google.golang.org/genproto/googleapis/rpc v0.0.0-20260921155816-b14227669459 // indirect
 	google.golang.org/grpc/cmd/protoc-gen-go-grpc v1.6.2 // indirect
-	google.golang.org/protobuf v1.36.12 // indirect
 	gopkg.in/yaml.v3 v3.0.1 // indirect
 	howett.net/plist v1.0.1 // indirect
 )
