@@ -21,9 +21,6 @@ import (
 )
 
 // attempt is one call's try at one server.
-//
-// A stream's lease stays in the state of uploading, in which its server is not timed. gRPC tells a
-// policy nothing between a stream's start and its end, and its length says nothing of a server's speed.
 type attempt struct {
 	lease   balancer.Lease
 	pool    *pool
@@ -39,12 +36,12 @@ type attempt struct {
 // pick fills in the request, and leases a server for it without waiting.
 func (a *attempt) pick(ctx context.Context, method string, request *balancer.Request) (err error) {
 	a.options.Describe(ctx, method, a.pool.Balancer, request)
-	a.class, a.flow = request.Class, request.Flow
+	a.class, a.flow, request.Host = request.Class, request.Flow, a.pool
 	a.lease, err = a.pool.Balancer.Pick(*request)
 	return err
 }
 
-// await follows a pick that found the pool busy. It also ends if no server is ready any more.
+// await follows a pick that found the pool busy. It also ends if no server is in service any more.
 func (a *attempt) await(ctx context.Context, serving *serving, request balancer.Request) (err error) {
 	waiting, stop := context.WithCancel(ctx)
 	defer stop()
@@ -56,25 +53,37 @@ func (a *attempt) await(ctx context.Context, serving *serving, request balancer.
 	return err
 }
 
+// begin is for an attempt that gRPC is about to send.
+func (a *attempt) begin(ctx context.Context) {
+	a.ctx = ctx
+	if a.annotate(ctx); !a.stream {
+		a.lease.Uploaded() // The timer of a lease that was held starts only now.
+		return
+	}
+	// gRPC tells a policy nothing between a stream's start and its end, and its length says
+	// nothing of a server's speed. So it is never timed.
+	if a.lease.Uploading(); a.options.Balancer.Limited() {
+		a.lease.Answered() // An automatic limit allows for streams, which may rightly stay silent.
+	}
+}
+
 // annotate tells the try's span, if it has one, of the choice or the refusal.
-func (a *attempt) annotate() {
-	if !telemetry.Recording(a.ctx) {
+func (a *attempt) annotate(ctx context.Context) {
+	if !telemetry.Recording(ctx) {
 		return
 	}
 	d := telemetry.Decision{
 		Pool: a.options.name, Upstream: a.lease.Address(), Class: a.class, Wait: a.waited, Flow: a.flow, ShowNames: a.options.Settings.ShowNames,
 	}
 	d.Estimate, d.ReportAge = a.lease.Estimate()
-	telemetry.Annotate(a.ctx, &d)
+	telemetry.Annotate(ctx, &d)
 }
 
 // done ends the lease. gRPC calls it once for each pick.
 func (a *attempt) done(info grpclb.DoneInfo) {
 	ending := a.ending(&info)
-	if c := a.call; c != nil {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.ended(a, ending, info.Err)
+	if a.call != nil && info.Err != nil && ending.Cause != verdict.Ours {
+		a.call.failed(a.lease.Address(), info.Err, ending.Cause)
 	}
 	if len(info.Trailer) > 0 {
 		a.readTrailer(info.Trailer)
@@ -93,11 +102,13 @@ func (a *attempt) ending(info *grpclb.DoneInfo) verdict.Ending {
 	case verdict.HasLeft(a.ctx): // Any status then only echoes that.
 		// A stream may rightly have nothing to say, and is cancelled when it is no longer wanted.
 		return verdict.Ending{Cause: verdict.CallerLeft, Awaited: !a.stream || !info.BytesReceived && s.Code() == codes.DeadlineExceeded}
+	case strings.Contains(s.Message(), "larger than max"): // gRPC's bound on a message, which holds at any server
+		return verdict.Ending{Cause: verdict.Ours}
 	case info.BytesReceived:
 		return verdict.Ending{Status: grpcwire.StatusOfCode(uint32(s.Code()))}
 	case s.Code() == codes.Unavailable, strings.Contains(s.Message(), "RST_STREAM"): // Only the text shows a reset.
 		return verdict.Ending{Cause: verdict.Broken}
-	default: // The message was too large or could not be encoded, or the channel was closed.
+	default: // The message could not be encoded, or the channel was closed.
 		return verdict.Ending{Cause: verdict.Ours}
 	}
 }

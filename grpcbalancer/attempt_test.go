@@ -63,6 +63,9 @@ func TestTheCallersOwnFaultsBlameNoServer(t *testing.T) {
 			result := r.background(cancelled, 10*time.Millisecond)
 			cancel()
 			_, tooLarge := r.invoke(r.Context(), unary, time.Millisecond, grpc.MaxCallSendMsgSize(1))
+			if _, err := r.invoke(r.Context(), unary, 10*time.Millisecond, grpc.MaxCallRecvMsgSize(1)); status.Code(err) != codes.ResourceExhausted {
+				r.Fatalf("with an answer that is too large, the error is %v", err)
+			}
 			_, late := r.invoke(within(r.T, 5*time.Millisecond), unary, 10*time.Millisecond)
 			notText := r.channel.Invoke(r.Context(), unary, wrapperspb.String("\xff"), new(wrapperspb.StringValue))
 			for code, err := range map[codes.Code]error{codes.Canceled: <-result, codes.ResourceExhausted: tooLarge, codes.DeadlineExceeded: late, codes.Internal: notText} {

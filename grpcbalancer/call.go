@@ -29,9 +29,8 @@ type call struct {
 	held    *attempt // has waited, and is for the next pick
 	refused error    // why held has no lease
 	parked  bool
-	open    *attempt // the try under way
 	tried   []string
-	// failure is the error of the latest try, if a further one would add load.
+	// failure is the error of the latest try, if the budget must allow a further one.
 	failure error
 }
 
@@ -45,12 +44,11 @@ func (c *call) next(p *pool, serving *serving, info grpclb.PickInfo) (*attempt, 
 		return nil, grpclb.ErrNoSubConnAvailable
 	}
 	if a := c.held; a != nil {
-		if c.held, a.ctx = nil, info.Ctx; c.refused != nil {
-			a.annotate()
+		if c.held = nil; c.refused != nil && a.pool == p {
+			a.annotate(info.Ctx)
 			return nil, c.refused
-		}
-		if p.connection(a) != nil {
-			return c.begin(a), nil
+		} else if p.connection(a) != nil {
+			return a, nil
 		}
 		a.lease.End(balancer.Abandoned)
 	}
@@ -61,7 +59,7 @@ func (c *call) next(p *pool, serving *serving, info grpclb.PickInfo) (*attempt, 
 	a, request := c.newAttempt(p), balancer.Request{Tried: c.tried}
 	switch err := a.pick(info.Ctx, info.FullMethodName, &request); {
 	case err == nil:
-		return c.begin(a), nil
+		return a, nil
 	case errors.Is(err, balancer.ErrBusy):
 		c.park(info.Ctx, a, serving, request)
 		return nil, grpclb.ErrNoSubConnAvailable
@@ -72,16 +70,6 @@ func (c *call) next(p *pool, serving *serving, info grpclb.PickInfo) (*attempt, 
 
 func (c *call) newAttempt(p *pool) *attempt {
 	return &attempt{pool: p, options: p.options.Load(), call: c, stream: c.stream}
-}
-
-// begin starts the timer of a lease that was held, or stops that of a stream. The caller holds the lock.
-func (c *call) begin(a *attempt) *attempt {
-	if c.open = a; c.stream {
-		a.lease.Uploading()
-	} else {
-		a.lease.Uploaded()
-	}
-	return a
 }
 
 // park is for a caller that holds the lock. gRPC ends ctx when the call is over.
@@ -115,26 +103,16 @@ func (c *call) drop(a *attempt) {
 	}
 }
 
-// answered notes a stream's first message, from which an automatic limit knows it for a stream.
-func (c *call) answered() {
+// failed prepares for a retry.
+func (c *call) failed(address string, err error, cause verdict.Cause) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.open != nil {
-		c.open.lease.Answered()
-	}
-}
-
-// ended prepares for a retry. The caller holds the lock.
-func (c *call) ended(a *attempt, ending verdict.Ending, err error) {
-	if c.open = nil; err == nil || ending.Cause == verdict.Ours {
-		return
-	}
-	c.tried = append(c.tried, a.lease.Address())
-	// gRPC itself repeats a call that a closing server has turned away, which a policy cannot tell
-	// from a lost connection. Neither multiplies load, since the server then stops being ready.
-	if ending.Cause != verdict.Broken || status.Code(err) != codes.Unavailable {
+	// gRPC itself repeats a first try that a closing server has turned away, which a policy cannot
+	// tell from a lost connection. To deny that would fail calls in every graceful restart.
+	if len(c.tried) > 0 || cause != verdict.Broken || status.Code(err) != codes.Unavailable {
 		c.failure = err
 	}
+	c.tried = append(c.tried, address)
 }
 
 // deniedRetry takes a try's error past gRPC, which lets a policy give only some statuses.

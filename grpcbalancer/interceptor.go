@@ -39,7 +39,7 @@ func StreamInterceptor(ctx context.Context, desc *grpc.StreamDesc, channel *grpc
 		cancel()
 		return nil, withoutDenial(err)
 	}
-	return &stream{ClientStream: inner, call: c, cancel: cancel}, nil
+	return &stream{ClientStream: inner, cancel: cancel}, nil
 }
 
 // admit gets the call its slot, if the channel's pool has a limit. It returns the context to go on
@@ -68,11 +68,10 @@ func (c *call) admit(ctx context.Context, method string) (_ context.Context, can
 	return ctx, cancel, held
 }
 
+// stream gives a retried stream's errors as the unary interceptor does.
 type stream struct {
 	grpc.ClientStream
-	call     *call
-	cancel   context.CancelFunc
-	answered bool
+	cancel context.CancelFunc
 }
 
 func (s *stream) SendMsg(message any) error { return withoutDenial(s.ClientStream.SendMsg(message)) }
@@ -81,9 +80,6 @@ func (s *stream) RecvMsg(message any) error {
 	err := s.ClientStream.RecvMsg(message)
 	if err != nil {
 		s.cancel()
-	} else if !s.answered {
-		s.answered = true
-		s.call.answered()
 	}
 	return withoutDenial(err)
 }

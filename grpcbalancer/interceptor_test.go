@@ -164,7 +164,7 @@ func TestFairKeepsASlowMethodFromDelayingAQuickOne(t *testing.T) {
 	})
 }
 
-func TestAnAutomaticLimitIsFoundInOverload(t *testing.T) {
+func TestAnAutomaticLimitIsFoundInOverloadAndAllowsForStreams(t *testing.T) {
 	inBubble(t, 1, func(r *rig) {
 		workers := make(chan struct{}, 4)
 		r.servers[0].do(func(grpc.ServerStream) error {
@@ -183,6 +183,26 @@ func TestAnAutomaticLimitIsFoundInOverload(t *testing.T) {
 			r.Errorf("the limit for 4 workers is %d", limit)
 		}
 		calls.Wait()
+		r.servers[0].fail(nil)
+		for range 30 {
+			r.stream(r.Context())
+		}
+		start := time.Now()
+		if r.call(r.Context(), 0); time.Since(start) > 0 {
+			r.Errorf("behind silent streams, a call took %v", time.Since(start))
+		}
+	})
+}
+
+func TestAWaitLastsThroughReconnections(t *testing.T) {
+	inBubble(t, 1, func(r *rig) {
+		r.servers[0].restartWithAge(r.T, 200*time.Millisecond)
+		r.connect(serviceConfig(`"max_in_flight": 1, "queue": {"timeout": "1s"}`), interceptors...)
+		r.stream(r.Context())
+		start := time.Now()
+		if _, err := r.invoke(within(r.T, time.Minute), unary, 0); !errors.Is(err, priority.ErrTimeout) || time.Since(start) > 1010*time.Millisecond {
+			r.Errorf("after %v the error is %v", time.Since(start), err)
+		}
 	})
 }
 

@@ -14,8 +14,8 @@ import (
 // Pick implements [grpclb.Picker]. It never blocks: where it returns ErrNoSubConnAvailable, a new
 // picker is sure to follow, and gRPC then asks again.
 func (p *pool) Pick(info grpclb.PickInfo) (grpclb.PickResult, error) {
-	serving := p.serving.Load()
-	if serving == nil {
+	changes, serving := p.changes.Load(), p.serving.Load()
+	if serving == nil || len(serving.ready) == 0 {
 		return grpclb.PickResult{}, grpclb.ErrNoSubConnAvailable
 	}
 	var a *attempt
@@ -25,7 +25,7 @@ func (p *pool) Pick(info grpclb.PickInfo) (grpclb.PickResult, error) {
 	} else {
 		a, err = p.pickAlone(info)
 	}
-	if errors.Is(err, balancer.ErrNoServer) && p.serving.Load() != serving {
+	if errors.Is(err, balancer.ErrNoServer) && (changes%2 == 1 || changes != p.changes.Load()) {
 		err = grpclb.ErrNoSubConnAvailable
 	}
 	if err != nil {
@@ -41,8 +41,7 @@ func (p *pool) Pick(info grpclb.PickInfo) (grpclb.PickResult, error) {
 		a.done(grpclb.DoneInfo{})
 		return result, err
 	}
-	a.ctx = info.Ctx
-	a.annotate()
+	a.begin(info.Ctx)
 	// The child is a pick_first, whose results have nothing but the connection.
 	return grpclb.PickResult{SubConn: result.SubConn, Done: a.done, Metadata: a.options.PassedOn(a.lease.Class())}, nil
 }
@@ -66,8 +65,6 @@ func (p *pool) pickAlone(info grpclb.PickInfo) (*attempt, error) {
 	err := a.pick(info.Ctx, info.FullMethodName, &request)
 	if errors.Is(err, balancer.ErrBusy) { // A config with a limit is being put in force.
 		err = grpclb.ErrNoSubConnAvailable
-	} else if a.stream {
-		a.lease.Uploading()
 	}
 	return a, err
 }

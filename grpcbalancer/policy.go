@@ -57,7 +57,7 @@ func (p *policy) childrenChanged(state grpclb.State) {
 	if p.closed {
 		return
 	}
-	p.pool.setServers(serversOf(endpointsharding.ChildStatesFromPicker(state.Picker)))
+	p.pool.setServers(endpointsharding.ChildStatesFromPicker(state.Picker))
 	// While nothing is ready, the children's own picker has calls wait, or fails them with the cause.
 	if state.ConnectivityState == connectivity.Ready {
 		state.Picker = p.pool

@@ -1,7 +1,9 @@
 package grpcbalancer_test
 
 import (
+	"bytes"
 	"errors"
+	"log"
 	"math"
 	"os"
 	"regexp"
@@ -285,5 +287,25 @@ func TestTheManualsConfigsWork(t *testing.T) {
 				r.Errorf("this does not use the policy: %s", config[1])
 			}
 		})
+	}
+}
+
+func TestARoutineReconnectionIsNoNewStart(t *testing.T) {
+	inBubble(t, 3, func(r *rig) {
+		r.servers[0].restartWithAge(r.T, 2*time.Second)
+		r.connect(serviceConfig(`"slow_start": "30s"`))
+		if counts := r.spread(r.Context(), 6000, 3); counts["s00:1"] < 1800 || counts[""] > 0 {
+			r.Errorf("answers are %v", counts)
+		}
+	})
+}
+
+func TestABackupThatIsNotListedIsLoggedOnce(t *testing.T) {
+	var logged bytes.Buffer
+	defer log.SetOutput(log.Writer())
+	log.SetOutput(&logged)
+	inBubble(t, 2, func(r *rig) { r.connect(serviceConfig(`"backup": ["standby:1", "s01:1"]`)) })
+	if strings.Count(logged.String(), "backup=") != 1 || !strings.Contains(logged.String(), "backup=standby:1") {
+		t.Errorf("the log has %q", &logged)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"google.golang.org/grpc/balancer/endpointsharding"
 	"google.golang.org/grpc/resolver"
 
 	"github.com/dwaylb/dway/balancer"
@@ -22,8 +23,12 @@ type pool struct {
 	repick func()
 
 	options atomic.Pointer[options]
-	serving atomic.Pointer[serving] // nil while no server is ready
-	listed  servers
+	serving atomic.Pointer[serving] // nil while no server is in service
+	// changes is odd while serving and the balancer's list may disagree.
+	changes atomic.Uint64
+
+	listed        servers
+	missingBackup string // has been logged
 }
 
 // options is a config in force.
@@ -32,7 +37,7 @@ type options struct {
 	name string // unlike any other pool's
 }
 
-// serving is the servers during a time in which at least one is ready.
+// serving is the servers during a time in which at least one is in service.
 type serving struct {
 	servers
 	// lasts ends with that time, so that waiting calls then get gRPC's own answer to an outage.
@@ -63,9 +68,12 @@ func (p *pool) configure(next *config.Config) error {
 }
 
 // setServers must be followed by a new picker, for the calls that meet the change halfway.
-func (p *pool) setServers(next servers) {
+func (p *pool) setServers(children []endpointsharding.ChildState) {
+	p.changes.Add(1)
+	defer p.changes.Add(1)
+	next := p.listed.next(children)
 	switch now := p.serving.Load(); {
-	case len(next.ready) == 0:
+	case len(next.ready)+len(next.reconnecting) == 0:
 		p.stopServing()
 	case now == nil:
 		lasts, end := context.WithCancel(context.Background())
@@ -81,7 +89,37 @@ func (p *pool) setServers(next servers) {
 		}
 	}
 	p.listed = next
+	p.checkBackups()
+	p.Balancer.Wake() // A server may have reconnected.
 }
+
+// checkBackups points out an address that is misspelt or a host's name, since its server then gets a full share.
+func (p *pool) checkBackups() {
+	options, missing := p.options.Load(), ""
+	if options == nil || len(p.listed.endpoints) == 0 {
+		return
+	}
+	for _, backup := range options.Balancer.Backups {
+		if !slices.ContainsFunc(p.listed.endpoints, func(e balancer.Endpoint) bool { return e.Address == backup }) {
+			missing = backup
+		}
+	}
+	if missing != "" && missing != p.missingBackup {
+		slog.Warn("dway: a backup is not among the resolver's addresses", "pool", options.name, "backup", missing, "such_as", p.listed.endpoints[0].Address)
+	}
+	p.missingBackup = missing
+}
+
+// Check implements [balancer.Host], to keep picks from the servers that are reconnecting.
+func (p *pool) Check(_ int, address string) (balancer.Condition, int) {
+	if serving := p.serving.Load(); serving != nil && len(serving.reconnecting) > 0 && serving.reconnecting[address] {
+		return balancer.Excluded, 0
+	}
+	return balancer.Up, 0
+}
+
+// Group implements [balancer.Host].
+func (p *pool) Group() uint64 { return 0 }
 
 func (p *pool) stopServing() {
 	if was := p.serving.Swap(nil); was != nil {

@@ -2,8 +2,10 @@ package grpcbalancer_test
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -79,17 +81,18 @@ func (c *churn) startCall() <-chan struct{} {
 	ctx := grpcbalancer.WithFlow(grpcbalancer.WithClass(with(c.Context(), "x-key", name), priority.Class(r.IntN(3))), name)
 	ctx, cancel := context.WithTimeout(ctx, c.unit*time.Duration(1+r.IntN(100)))
 	leaves := time.AfterFunc(c.unit*time.Duration(r.IntN(100)), cancel)
-	work, streams, patient, over := c.unit*time.Duration(r.IntN(10)), r.IntN(4) == 0, grpc.WaitForReady(r.IntN(2) == 0), make(chan struct{})
+	work := c.unit*time.Duration(r.IntN(10)) + c.unit/50 // In virtual time, no work would be infinitely quick.
+	streams, patient, over := r.IntN(4) == 0, r.IntN(2) == 0, make(chan struct{})
 	c.calls.Go(func() {
 		defer close(over)
 		defer leaves.Stop()
 		defer cancel()
 		var err error
 		if !streams {
-			_, err = c.invoke(ctx, unary, work, patient)
+			_, err = c.invoke(ctx, unary, work, grpc.WaitForReady(patient))
 		} else if stream, openErr := c.openStream(ctx); openErr != nil {
 			err = openErr
-		} else if _, err = exchange(stream, work); err == nil && !patient.(grpc.FailFastCallOption).FailFast {
+		} else if _, err = exchange(stream, work); err == nil && patient {
 			err = finish(stream) // The others are left to the cancellation.
 		}
 		switch status.Code(err) {
@@ -97,7 +100,9 @@ func (c *churn) startCall() <-chan struct{} {
 			c.answered.Add(1)
 		case codes.Canceled, codes.DeadlineExceeded, codes.Unavailable, codes.ResourceExhausted:
 		default:
-			c.Errorf("a call has ended with %v", err)
+			if !errors.Is(err, io.EOF) { // gRPC gives this if a stream's last try fails while its messages are sent again.
+				c.Errorf("a call has ended with %v", err)
+			}
 		}
 	})
 	return over

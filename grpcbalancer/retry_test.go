@@ -2,6 +2,7 @@ package grpcbalancer_test
 
 import (
 	"errors"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -86,13 +87,18 @@ func TestTheBudgetBoundsRetriesAndKeepsTheServersError(t *testing.T) {
 	})
 }
 
-func TestARetryAfterALostConnectionIsFree(t *testing.T) {
-	inBubble(t, 2, func(r *rig) {
-		r.connect(serviceConfig(`"retry_budget": {"percent": 1, "per_second": 0}, "backup": ["s01:1"]`, retryPolicy("UNAVAILABLE")), interceptors...)
-		result := r.background(r.Context(), time.Second)
-		r.servers[0].stop()
-		if err := <-result; err != nil {
-			r.Error(err)
-		}
-	})
+func TestOnlyTheFirstRetryAfterALostConnectionIsFree(t *testing.T) {
+	for lost := 1; lost <= 2; lost++ {
+		inBubble(t, 3, func(r *rig) {
+			r.connect(serviceConfig(`"retry_budget": {"percent": 1, "per_second": 0}`, retryPolicy("UNAVAILABLE")), interceptors...)
+			result := r.background(r.Context(), time.Second)
+			for range lost {
+				r.servers[slices.IndexFunc(r.servers, func(s *server) bool { return s.held.Load() > 0 })].stop()
+				time.Sleep(10 * time.Millisecond)
+			}
+			if err := <-result; (err == nil) != (lost == 1) {
+				r.Errorf("after %d lost connections, the error is %v", lost, err)
+			}
+		})
+	}
 }

@@ -18,6 +18,7 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/resolver"
 	"google.golang.org/grpc/resolver/manual"
@@ -44,6 +45,7 @@ type server struct {
 	address  string
 	health   *health.Server
 	inMemory bool
+	age      time.Duration // of a connection, at which it asks for another
 	// before, if set, runs at the start of each call, which its error ends.
 	before               atomic.Pointer[func(grpc.ServerStream) error]
 	slowness             atomic.Int64 // is added to a factor of 1
@@ -66,7 +68,8 @@ func (s *server) start(t *testing.T) {
 	} else if s.listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
 		t.Fatal(err)
 	}
-	s.grpc = grpc.NewServer(grpc.UnknownServiceHandler(s.handle), grpc.WaitForHandlers(true))
+	s.grpc = grpc.NewServer(grpc.UnknownServiceHandler(s.handle), grpc.WaitForHandlers(true),
+		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionAge: s.age}))
 	grpc_health_v1.RegisterHealthServer(s.grpc, s.health)
 	go func(server *grpc.Server, listener net.Listener) { _ = server.Serve(listener) }(s.grpc, s.listener)
 }
@@ -85,6 +88,12 @@ func (s *server) stop() {
 	}
 }
 
+func (s *server) restartWithAge(t *testing.T, age time.Duration) {
+	s.stop()
+	s.age = age
+	s.start(t)
+}
+
 func (s *server) dial(ctx context.Context) (net.Conn, error) {
 	s.mu.Lock()
 	listener, running := s.listener, s.grpc != nil
@@ -92,6 +101,9 @@ func (s *server) dial(ctx context.Context) (net.Conn, error) {
 	if !running {
 		return nil, errors.New("connection refused")
 	} else if s.inMemory {
+		if s.age > 0 {
+			time.Sleep(5 * time.Millisecond)
+		}
 		return listener.(*bufconn.Listener).DialContext(ctx)
 	}
 	return new(net.Dialer).DialContext(ctx, "tcp", listener.Addr().String())
@@ -103,8 +115,9 @@ func (s *server) fail(err error) { s.do(func(grpc.ServerStream) error { return e
 
 func (s *server) handle(_ any, stream grpc.ServerStream) error {
 	s.received.Add(1)
-	for held, peak := s.held.Add(1), s.peak.Load(); held > peak && !s.peak.CompareAndSwap(peak, held); peak = s.peak.Load() {
-	}
+	s.mu.Lock()
+	s.peak.Store(max(s.peak.Load(), s.held.Add(1)))
+	s.mu.Unlock()
 	defer s.held.Add(-1)
 	if before := s.before.Load(); before != nil {
 		if err := (*before)(stream); err != nil {

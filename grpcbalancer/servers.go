@@ -29,9 +29,18 @@ type servers struct {
 	heaviest int
 	// ready has the picker of each one's connection, by address.
 	ready map[string]grpclb.Picker
+	// reconnecting has those whose connections have ended and not yet failed to come back, as after a
+	// server's MaxConnectionAge. They stay in the pool as they are, and so do not start slowly.
+	reconnecting map[string]bool
 }
 
-func serversOf(children []endpointsharding.ChildState) servers {
+// inService reports whether a server is ready or reconnecting.
+func (s *servers) inService(address string) bool {
+	return s.ready[address] != nil || s.reconnecting[address]
+}
+
+// next returns the servers that follow from the children's states.
+func (s *servers) next(children []endpointsharding.ChildState) servers {
 	type listed struct {
 		*endpointsharding.ChildState
 		addresses []string
@@ -45,19 +54,25 @@ func serversOf(children []endpointsharding.ChildState) servers {
 	}
 	// The children come in a new order each time, but which servers are neighbours must last.
 	slices.SortFunc(list, func(a, b listed) int { return slices.Compare(a.addresses, b.addresses) })
-	s := servers{endpoints: make([]balancer.Endpoint, len(list)), heaviest: int(min(heaviest, balancer.MaxWeight)), ready: map[string]grpclb.Picker{}}
+	next := servers{heaviest: int(min(heaviest, balancer.MaxWeight)), ready: map[string]grpclb.Picker{}, reconnecting: map[string]bool{}}
+	next.endpoints = make([]balancer.Endpoint, len(list))
 	for i, child := range list {
-		e := &s.endpoints[i]
+		e := &next.endpoints[i]
 		if e.Address = child.addresses[0]; i > 0 && list[i-1].addresses[0] == e.Address {
 			e.Address = strings.Join(child.addresses, ",") // gRPC tells endpoints apart by all their addresses.
 		}
-		e.Weight = int(max(child.weight*int64(s.heaviest)/heaviest, 1))
+		e.Weight = int(max(child.weight*int64(next.heaviest)/heaviest, 1))
 		e.Zone, _ = child.Endpoint.Attributes.Value(zoneKey{}).(string)
-		if e.Unready = child.State.ConnectivityState != connectivity.Ready; !e.Unready {
-			s.ready[e.Address] = child.State.Picker
+		switch state := child.State.ConnectivityState; {
+		case state == connectivity.Ready:
+			next.ready[e.Address] = child.State.Picker
+		case state != connectivity.TransientFailure && s.inService(e.Address):
+			next.reconnecting[e.Address] = true
+		default:
+			e.Unready = true
 		}
 	}
-	return s
+	return next
 }
 
 // noAddress stands for an address that is empty, as one for a custom dialer may be.

@@ -58,7 +58,7 @@ func TestEachOfCaddysNamesIsKnown(t *testing.T) {
 			t.Fatalf("%s.go has no names; error: %v", file, err)
 		}
 		for _, name := range names {
-			if !strings.Contains(everyOption+`"weights": "zones":`, `"`+name[1]+`":`) {
+			if !strings.Contains(everyOption, `"`+name[1]+`":`) && name[1] != "weights" && name[1] != "zones" {
 				t.Errorf("the option %s is neither read nor refused with a cause", name[1])
 			}
 		}
