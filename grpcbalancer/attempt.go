@@ -79,8 +79,15 @@ func (a *attempt) annotate(ctx context.Context) {
 	telemetry.Annotate(ctx, &d)
 }
 
+// errUntold stands for a stream's status where gRPC may have left it out. gRPC reports no error to a
+// policy if a stream has failed by the time that its client sends, as it has at a server that fails fast.
+var errUntold = status.Error(codes.Unavailable, "dway: the stream has ended without an answer")
+
 // done ends the lease. gRPC calls it once for each pick.
 func (a *attempt) done(info grpclb.DoneInfo) {
+	if a.stream && info.Err == nil && (!info.BytesReceived || len(info.Trailer["content-type"]) > 0) { // no answer, or trailers only
+		info.Err = errUntold
+	}
 	ending := a.ending(&info)
 	if a.call != nil && info.Err != nil && ending.Cause != verdict.Ours {
 		a.call.failed(a.lease.Address(), info.Err, ending.Cause)
@@ -102,6 +109,9 @@ func (a *attempt) ending(info *grpclb.DoneInfo) verdict.Ending {
 	case verdict.HasLeft(a.ctx): // Any status then only echoes that.
 		// A stream may rightly have nothing to say, and is cancelled when it is no longer wanted.
 		return verdict.Ending{Cause: verdict.CallerLeft, Awaited: !a.stream || !info.BytesReceived && s.Code() == codes.DeadlineExceeded}
+	case info.BytesReceived && errors.Is(info.Err, errUntold):
+		// It may be a good stream of no messages. As with a 4xx, what counts is having more of them than other servers.
+		return verdict.Ending{Status: http.StatusBadRequest}
 	case strings.Contains(s.Message(), "larger than max"): // gRPC's bound on a message, which holds at any server
 		return verdict.Ending{Cause: verdict.Ours}
 	case info.BytesReceived:

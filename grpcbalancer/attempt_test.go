@@ -54,6 +54,39 @@ func TestAServerThatFailsFastOrHangsGetsFewCalls(t *testing.T) {
 	}
 }
 
+func TestAServerThatFailsStreamsBeforeTheySendGetsFew(t *testing.T) {
+	eitherWay(t, 4, func(r *rig, options ...grpc.DialOption) {
+		r.servers[0].fail(status.Error(codes.Unavailable, ""))
+		r.connect(serviceConfig(""), options...)
+		for range 1000 {
+			stream := r.stream(r.Context())
+			synctest.Wait()
+			_, _ = exchange(stream, 10*time.Millisecond)
+			_ = finish(stream)
+		}
+		if got := r.servers[0].received.Load(); got > 30 {
+			r.Errorf("it got %d of 1000 streams", got)
+		}
+	})
+}
+
+func TestStreamsOfNoMessagesBlameNoServer(t *testing.T) {
+	inBubble(t, 4, func(r *rig) {
+		r.connect(serviceConfig(""))
+		for range 1000 {
+			if err := finish(r.stream(r.Context())); err != nil {
+				r.Fatal(err)
+			}
+			time.Sleep(10 * time.Millisecond)
+		}
+		for _, s := range r.status().Servers {
+			if s.Failures > 0 || s.Load.Picks < 180 {
+				r.Errorf("server is %+v", s)
+			}
+		}
+	})
+}
+
 func TestTheCallersOwnFaultsBlameNoServer(t *testing.T) {
 	eitherWay(t, 2, func(r *rig, options ...grpc.DialOption) {
 		r.connect(serviceConfig(""), options...)

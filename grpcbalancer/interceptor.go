@@ -3,6 +3,7 @@ package grpcbalancer
 import (
 	"context"
 	"errors"
+	"io"
 	"sync"
 
 	"google.golang.org/grpc"
@@ -68,16 +69,25 @@ func (c *call) admit(ctx context.Context, method string) (_ context.Context, can
 	return ctx, cancel, held
 }
 
-// stream gives a retried stream's errors as the unary interceptor does.
+// stream ends with the server's own status after a retry that was denied.
 type stream struct {
 	grpc.ClientStream
 	cancel context.CancelFunc
 }
 
-func (s *stream) SendMsg(message any) error { return withoutDenial(s.ClientStream.SendMsg(message)) }
+func (s *stream) SendMsg(message any) error {
+	err := s.ClientStream.SendMsg(message)
+	if _, denied := errors.AsType[deniedRetry](err); denied {
+		return io.EOF // As with any error of the server's, RecvMsg has it.
+	}
+	return err
+}
 
 func (s *stream) RecvMsg(message any) error {
 	err := s.ClientStream.RecvMsg(message)
+	if _, denied := errors.AsType[deniedRetry](err); denied {
+		err = s.ClientStream.RecvMsg(message) // gRPC now keeps to the last try, whose status the policy may not have been told.
+	}
 	if err != nil {
 		s.cancel()
 	}

@@ -124,7 +124,7 @@ func TestWhatIsLearnedLastsThroughUpdates(t *testing.T) {
 		r.spread(r.Context(), 2000, 8)
 		stream := r.stream(r.Context())
 		before := r.status().Servers
-		if before[0].Slowness < 2 || before[1].Penalty < 0.5 {
+		if before[0].Slowness < 2 || before[1].Failures == 0 {
 			r.Fatalf("nothing was learned: %+v", before[:2])
 		}
 		for _, listed := range [][]*server{r.servers[2:], r.servers[3:], r.servers[1:], r.servers} {
@@ -133,7 +133,7 @@ func TestWhatIsLearnedLastsThroughUpdates(t *testing.T) {
 		}
 		for i, now := range r.status().Servers {
 			if was := before[i]; now.Load.Picks != was.Load.Picks || now.Load.InFlight != was.Load.InFlight ||
-				now.Latency != was.Latency || now.Penalty != was.Penalty || now.Slowness != was.Slowness {
+				now.Failures != was.Failures || now.Latency != was.Latency || now.Penalty != was.Penalty || now.Slowness != was.Slowness {
 				r.Errorf("server is %+v, and was %+v", now, was)
 			}
 		}

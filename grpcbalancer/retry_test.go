@@ -71,9 +71,13 @@ func TestTheBudgetBoundsRetriesAndKeepsTheServersError(t *testing.T) {
 			s.fail(status.Error(codes.Aborted, "conflict"))
 		}
 		r.connect(serviceConfig(`"retry_budget": {"percent": 10, "per_second": 0}`, retryPolicy("ABORTED")), interceptors...)
-		for range 250 {
+		for i := range 250 {
 			_, unaryErr := r.invoke(r.Context(), unary, 0)
-			_, streamErr := exchange(r.stream(r.Context()), 0)
+			stream := r.stream(r.Context())
+			if i%2 == 0 {
+				synctest.Wait() // It then fails before it sends, and gRPC tells the policy of no error.
+			}
+			_, streamErr := exchange(stream, 0)
 			for _, err := range []error{unaryErr, streamErr} {
 				if s := status.Convert(err); s.Code() != codes.Aborted || s.Message() != "conflict" {
 					r.Fatalf("error is %v", err)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -101,8 +102,10 @@ func (s *server) dial(ctx context.Context) (net.Conn, error) {
 	if !running {
 		return nil, errors.New("connection refused")
 	} else if s.inMemory {
-		if s.age > 0 {
-			time.Sleep(5 * time.Millisecond)
+		if s.age > 0 { // Reconnecting takes time.
+			dialing, cancel := context.WithTimeout(ctx, 5*time.Millisecond)
+			defer cancel()
+			<-dialing.Done()
 		}
 		return listener.(*bufconn.Listener).DialContext(ctx)
 	}
@@ -166,6 +169,8 @@ func newRig(t *testing.T, servers int, inMemory bool) *rig {
 
 // inBubble runs a test in virtual time, and fails it if it leaves a goroutine.
 func inBubble(t *testing.T, servers int, test func(*rig)) {
+	// The race detector can crash if two of a bubble's timers fire at once: https://go.dev/issue/78156.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	synctest.Test(t, func(t *testing.T) { test(newRig(t, servers, true)) })
 }
 

@@ -28,7 +28,11 @@ func main() {
 		check(err)
 		return reply.GetServerId()
 	}
-	for first, tries := call(), 0; call() == first && tries < 100_000; tries++ { // until both have connected
+	first := call()
+	for range 100_000 { // until both have connected
+		if call() != first {
+			break
+		}
 	}
 	for range 40 {
 		fmt.Print(call())
