@@ -33,7 +33,7 @@ var (
 		roundRobin,
 		{name: "least_request", config: `{"least_request_experimental": {}}`, peer: true},
 		{name: "least_request, 10 choices", config: `{"least_request_experimental": {"choiceCount": 10}}`, peer: true}, // the most that it allows
-		// By default it would ignore the first 10 s of reports, which is longer than the warm-up.
+		// By default it would ignore the first 10 s of reports, which is the whole warm-up.
 		{name: "weighted_round_robin, with reports", config: `{"weighted_round_robin": {"blackoutPeriod": "1s"}}`, reports: true, peer: true},
 	}
 )

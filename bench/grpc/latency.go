@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -52,7 +51,7 @@ var situations = []situation{
 func (one situation) schedule(duration time.Duration, seed uint64) (testbed.Schedule, error) {
 	mean, work, capacity := service, testbed.Exponential(service), 0.0
 	if one.mixed {
-		mean, work = 125*time.Millisecond, mixedWork
+		mean, work = testbed.MixedMean, testbed.Mixed
 	}
 	for _, backend := range one.backends {
 		capacity += float64(backend.Workers) * cmp.Or(backend.Speed, 1) / mean.Seconds()
@@ -62,16 +61,6 @@ func (one situation) schedule(duration time.Duration, seed uint64) (testbed.Sche
 		schedule[i].Path = "/" + schedule[i].Work.String()
 	}
 	return schedule, err
-}
-
-func mixedWork(random *rand.Rand) time.Duration {
-	switch draw := random.Float64(); {
-	case draw < 0.5:
-		return 5 * time.Millisecond
-	case draw < 0.95:
-		return 50 * time.Millisecond
-	}
-	return 2 * time.Second
 }
 
 // compareLatency prints a row for each contestant, with the means over the seeds and the worst of them.

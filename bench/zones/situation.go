@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -49,24 +48,12 @@ func (s situation) strike(servers testbed.Pool, begins bool) error {
 	return nil
 }
 
-const quick, usual, long = 5 * time.Millisecond, 50 * time.Millisecond, 2 * time.Second
-
-func mixedWork(random *rand.Rand) time.Duration {
-	switch percentile := random.IntN(100); {
-	case percentile < 50:
-		return quick
-	case percentile < 95:
-		return usual
-	}
-	return long
-}
-
 // schedule returns the arrivals, each of which has its zone as its class.
 func (f *fleet) schedule() (all testbed.Schedule, _ error) {
 	mean := 20 * time.Millisecond
 	work := testbed.Exponential(mean)
 	if f.mixed {
-		work, mean = mixedWork, (50*quick+45*usual+5*long)/100
+		work, mean = testbed.Mixed, testbed.MixedMean
 	}
 	full := float64(f.servers*f.workers) / mean.Seconds()
 	for zone := range f.zoneCount {
@@ -80,7 +67,7 @@ func (f *fleet) schedule() (all testbed.Schedule, _ error) {
 		}
 		for _, arrival := range arrivals {
 			if arrival.Class = zone; f.mixed {
-				arrival.Path = map[time.Duration]string{quick: "/quick", usual: "/usual", long: "/long"}[arrival.Work]
+				arrival.Path = map[time.Duration]string{testbed.Quick: "/quick", testbed.Usual: "/usual", testbed.Long: "/long"}[arrival.Work]
 			}
 			all = append(all, arrival)
 		}

@@ -50,6 +50,25 @@ func Pareto(mean time.Duration, shape float64, limit time.Duration) Distribution
 	}
 }
 
+// The service times that [Mixed] draws, and their mean.
+const (
+	Quick     = 5 * time.Millisecond
+	Usual     = 50 * time.Millisecond
+	Long      = 2 * time.Second
+	MixedMean = (50*Quick + 45*Usual + 5*Long) / 100
+)
+
+// Mixed is a [Distribution] in which half of the requests are quick, and a twentieth are long.
+func Mixed(random *rand.Rand) time.Duration {
+	switch percentile := random.IntN(100); {
+	case percentile < 50:
+		return Quick
+	case percentile < 95:
+		return Usual
+	}
+	return Long
+}
+
 func scale(d time.Duration, factor float64) time.Duration { return time.Duration(float64(d) * factor) }
 
 // Traffic describes Poisson arrivals.
