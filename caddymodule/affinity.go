@@ -1,7 +1,6 @@
 package caddymodule
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 
@@ -10,19 +9,15 @@ import (
 	"github.com/dwaylb/dway/caddymodule/internal/proxy"
 	"github.com/dwaylb/dway/internal/option"
 	"github.com/dwaylb/dway/internal/option/invalid"
+	"github.com/dwaylb/dway/internal/option/jsonform"
 )
 
 // validateRouting checks the options that keep a request from the least loaded upstream.
 func (p *Policy) validateRouting() error {
-	switch {
-	case p.Affinity != "" && p.Affinity != proxy.AffinityPrompt && !option.HasPlaceholder(p.Affinity):
+	if p.Affinity != "" && p.Affinity != proxy.AffinityPrompt && !option.HasPlaceholder(p.Affinity) {
 		return invalid.Option("affinity", fmt.Errorf("affinity is %q: want prompt, or a placeholder such as {header.X-Session}", p.Affinity))
-	case p.Overflow && len(p.Backups) == 0:
-		return invalid.Option("overflow", errors.New("overflow has no effect without backups: add backup"))
-	case p.Overflow && !p.limited():
-		return invalid.Option("overflow", errors.New("overflow has no effect without a limit: add max_in_flight"))
 	}
-	return nil
+	return jsonform.ValidateOverflow(p.Overflow, p.Backups, p.limited())
 }
 
 func (p *Policy) readOverflow(d *caddyfile.Dispenser) error {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
@@ -74,8 +73,7 @@ func classInPlaceholder(placeholder string) func(*http.Request, int) (priority.C
 		if !ok {
 			return 0, false
 		}
-		class, err := strconv.Atoi(strings.TrimSpace(repl.ReplaceAll(placeholder, "")))
-		return priority.Class(class), err == nil && class >= 0 && class < classes
+		return classify.ParseNumber(repl.ReplaceAll(placeholder, ""), classes)
 	}
 }
 

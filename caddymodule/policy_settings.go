@@ -64,7 +64,7 @@ func (p *Policy) resolve() (s proxy.Settings, err error) {
 		return s, invalid.Option("choices", errors.New("choices for each class "+needsClasses))
 	}
 	if p.Queue != nil && !p.limited() {
-		return s, invalid.Option("queue", errors.New("queue has no effect without a limit: add max_in_flight"))
+		return s, jsonform.ErrQueueWithoutLimit
 	}
 	if s.Balancer, err = p.balancerConfig(); err != nil {
 		return s, err

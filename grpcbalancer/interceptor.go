@@ -17,7 +17,7 @@ import (
 //
 // A call that the queue refuses has the status UNAVAILABLE, or RESOURCE_EXHAUSTED if its own flow
 // has asked for too much. [errors.Is] then finds [github.com/dwaylb/dway/priority.ErrShed] or
-// [github.com/dwaylb/dway/priority.ErrTimeout], and in the second case [balancer.ErrOverShare].
+// [github.com/dwaylb/dway/priority.ErrTimeout], and with RESOURCE_EXHAUSTED also [balancer.ErrOverShare].
 func UnaryInterceptor(ctx context.Context, method string, request, reply any, channel *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
 	c := &call{channel: channel}
 	ctx, cancel, held := c.admit(ctx, method)

@@ -86,7 +86,7 @@ func (r refusal) GRPCStatus() *status.Status {
 }
 
 func withStatus(err error) error {
-	if _, has := status.FromError(err); !has && refuse.Cause(err) != nil {
+	if refuse.Cause(err) != nil {
 		return refusal{err}
 	}
 	return err

@@ -112,7 +112,7 @@ func (p *pool) checkBackups() {
 
 // Check implements [balancer.Host], to keep picks from the servers that are reconnecting.
 func (p *pool) Check(_ int, address string) (balancer.Condition, int) {
-	if serving := p.serving.Load(); serving != nil && len(serving.reconnecting) > 0 && serving.reconnecting[address] {
+	if serving := p.serving.Load(); serving != nil && serving.reconnecting[address] {
 		return balancer.Excluded, 0
 	}
 	return balancer.Up, 0

@@ -80,13 +80,9 @@ func (c *Config) readBalancer(o *options) error {
 	case o.Zones != nil:
 		return errors.New("zones cannot follow a resolver's list, which has no order: have the resolver call grpcbalancer.SetZone")
 	case o.Queue != nil && !b.Limited():
-		return errors.New("queue has no effect without a limit: add max_in_flight")
-	case o.Overflow && len(o.Backups) == 0:
-		return errors.New("overflow has no effect without backups: add backup")
-	case o.Overflow && !b.Limited():
-		return errors.New("overflow has no effect without a limit: add max_in_flight")
+		return jsonform.ErrQueueWithoutLimit
 	}
-	return nil
+	return jsonform.ValidateOverflow(o.Overflow, o.Backups, b.Limited())
 }
 
 var fromEnvironment = regexp.MustCompile(`^\{env\.(\w+)\}$`)

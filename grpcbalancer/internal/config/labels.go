@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"google.golang.org/grpc/metadata"
@@ -128,8 +127,8 @@ func (c *Config) class(ctx context.Context, md metadata.MD) priority.Class {
 	if c.byUrgency {
 		return urgency.Class(http.Header{"Priority": md[urgencyField]}, classes, c.defaultClass)
 	}
-	if class, err := strconv.Atoi(strings.TrimSpace(value(md, c.classFrom))); err == nil && class >= 0 && class < classes {
-		return priority.Class(class)
+	if class, ok := classify.ParseNumber(value(md, c.classFrom), classes); ok {
+		return class
 	}
 	return c.defaultClass
 }

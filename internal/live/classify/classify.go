@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
+	"strconv"
+	"strings"
 
 	"github.com/dwaylb/dway/internal/live/urgency"
 	"github.com/dwaylb/dway/internal/option/invalid"
@@ -91,4 +93,10 @@ func (c *Classifier) Class(r *http.Request) priority.Class {
 		return urgency.Class(r.Header, c.classes, c.fallback)
 	}
 	return c.fallback
+}
+
+// ParseNumber reads a class from its number, and reports whether that is one of the classes.
+func ParseNumber(text string, classes int) (priority.Class, bool) {
+	class, err := strconv.Atoi(strings.TrimSpace(text))
+	return priority.Class(class), err == nil && class >= 0 && class < classes
 }

@@ -73,6 +73,20 @@ func QueueLength(length *int) (int, error) {
 	return cmp.Or(*length, balancer.NoQueue), nil
 }
 
+// ErrQueueWithoutLimit is for a config that bounds a queue in which nothing could wait.
+var ErrQueueWithoutLimit = invalid.Option("queue", errors.New("queue has no effect without a limit: add max_in_flight"))
+
+// ValidateOverflow returns what the option overflow lacks, if it is on.
+func ValidateOverflow(on bool, backups []string, limited bool) error {
+	switch {
+	case on && len(backups) == 0:
+		return invalid.Option("overflow", errors.New("overflow has no effect without backups: add backup"))
+	case on && !limited:
+		return invalid.Option("overflow", errors.New("overflow has no effect without a limit: add max_in_flight"))
+	}
+	return nil
+}
+
 // DepthCounts says what a reported depth counts: "all" requests, or those "waiting". It may be empty.
 type DepthCounts string
 
