@@ -9,6 +9,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer/internal/flow"
 	"github.com/dwaylb/dway/internal/option/invalid"
+	"github.com/dwaylb/dway/internal/redact"
 	"github.com/dwaylb/dway/priority"
 )
 
@@ -75,6 +76,24 @@ func (b *Balancer) FlowOf(route Route, names ...string) Flow {
 	return Flow{}
 }
 
+// KnownFlow looks a flow up for [Balancer.Explain]. Unlike [Balancer.FlowOf], it does not count as a
+// request. It takes the Name or the Hash that [FlowStatus] gives at each level, or at the first alone.
+func (b *Balancer) KnownFlow(labels ...string) (known Flow, ok bool) {
+	flows := b.core.Pool.Plan().Flows.All()
+	for _, label := range labels {
+		hashed := redact.Name(label) // Only the start of a long name is kept.
+		i := slices.IndexFunc(flows, func(f *flow.Flow) bool {
+			name, hash := f.Name()
+			return f.Parent == known.found && (name == label || hash != "" && (hash == label || hash == hashed))
+		})
+		if i < 0 {
+			return Flow{}, false
+		}
+		known.found = flows[i]
+	}
+	return known, true
+}
+
 // Label returns the names of the flow's levels, or "" for the zero Flow. A name that was passed to
 // [Balancer.FlowOf] may be a secret, so it is given as a short hash unless reveal is set.
 func (f Flow) Label(reveal bool) string {
@@ -106,6 +125,24 @@ type FlowStatus struct {
 	Flows []FlowStatus
 
 	flow *flow.Flow
+}
+
+// RouteStatus is one route at one moment.
+type RouteStatus struct {
+	Name string
+	// Served counts its good answers. Duration is how long its requests usually take, or 0 if that is not known.
+	Served   uint64
+	Duration time.Duration
+}
+
+// Routes returns the routes that have given a good answer, of which there are 2,048 at most.
+func (b *Balancer) Routes() (routes []RouteStatus) {
+	for r := range b.core.Pool.Plan().Routes.All {
+		if served, duration := r.Usage(); served > 0 {
+			routes = append(routes, RouteStatus{Name: r.String(), Served: served, Duration: duration})
+		}
+	}
+	return routes
 }
 
 // BusiestFlows returns so many flows at most, at each level. Those that have the most waiters come

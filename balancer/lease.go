@@ -49,6 +49,11 @@ func (l *Lease) Address() string {
 // Class returns the class that the request counts in.
 func (l *Lease) Class() priority.Class { return l.held.Class }
 
+// Reason says in one word why the request has this server: "idle", "fastest", "least_loaded", "queued",
+// "affinity", "spilled", "backup", "probe", "last_resort" or "sticky". Later releases may add words.
+// Call it right after the pick. [ReasonOf] gives the word for a request that got no server.
+func (l *Lease) Reason() string { return l.held.Reason().String() }
+
 // RetryAfter says that the server has asked to be left alone for a time. Call it before
 // ending the lease with [Failure]. The server gets its wish only if it is found to be
 // failing while its peers are well, and for five minutes at most.

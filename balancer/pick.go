@@ -6,6 +6,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer/internal/choose"
 	"github.com/dwaylb/dway/balancer/internal/dispatch"
+	"github.com/dwaylb/dway/balancer/internal/reason"
 	"github.com/dwaylb/dway/balancer/internal/wait"
 	"github.com/dwaylb/dway/priority"
 )
@@ -19,6 +20,15 @@ var (
 	// the request's that goes [ByName] has asked for more than its share of the slots.
 	ErrOverShare = wait.ErrOverShare
 )
+
+// ReasonOf says in one word why a request got no server: "no_server", "queue_full", "over_share",
+// "timeout", "too_late" or "client_left". It returns "" for an error that is no refusal.
+func ReasonOf(err error) string {
+	if errors.Is(err, ErrNoServer) {
+		return reason.NoServer.String()
+	}
+	return wait.ReasonOf(err).String()
+}
 
 // Pick leases a server without waiting. It fails with [ErrNoServer], or with
 // [ErrBusy] where [Balancer.Acquire] would wait.

@@ -6,6 +6,8 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/choose"
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/reason"
+	"github.com/dwaylb/dway/balancer/internal/server"
 	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/staleness"
 )
@@ -28,6 +30,9 @@ type Status struct {
 	Flows int
 	// Fleet is nil unless the balancer shares its counts.
 	Fleet *FleetStatus
+	// RejectedReports counts the load reports and polls that could not be used, by their fault. A balancer
+	// never sees those, so only the status of a transport or of a gRPC channel has them.
+	RejectedReports map[string]uint64
 }
 
 // ClassStatus is one class of a pool.
@@ -38,6 +43,8 @@ type ClassStatus struct {
 	TimedOut uint64
 	// OverShare counts those of Shed and TimedOut that came with [ErrOverShare].
 	OverShare uint64
+	// Refused counts the requests that got no server, by the words of [ReasonOf].
+	Refused map[string]uint64
 }
 
 // ServerStatus is one server of a pool.
@@ -64,10 +71,25 @@ type ServerStatus struct {
 	// Penalty is from 0, for a server that fails no more than its peers, to 1.
 	// Above 0.5 the server is a last resort. It is the highest over the sites.
 	Penalty float64
+	// Declines says that the penalty is for [Declined] requests, or for clients that left early.
+	Declines bool
+	// Pause is what is left of the time for which the server has asked to be left alone, and is.
+	Pause time.Duration
+	// ErrorRun is the number of its errors since it last answered well, at the site that has most.
+	// An error that cannot be the request's doing, such as a refused connection, counts as several.
+	ErrorRun int
 	// Warmth is the part of its share that slow start allows, up to 1.
 	Warmth float64
-	// Latency is the recent mean time that the server has taken to answer, or 0 if that is not known.
+	// Latency is the recent mean time that the server has taken to answer, or 0 if that is not known. It is
+	// scaled to the pool's usual mix of routes, so it does not depend on which requests the server got.
 	Latency time.Duration
+	// Slow says that its latest answers have been found slow. Unlike Slowness, it stays so while the server is tried again.
+	Slow bool
+	// Unanswered is the age of the oldest request that was sent after its last answer. It is 0 if there
+	// is none, or if that one has been given up. Only a balancer that learns from latency knows it.
+	Unanswered time.Duration
+	// HotKey says that one [Key] has lately kept it busy.
+	HotKey bool
 	// Slowness is the factor by which its depth counts more than its peers', because it has
 	// been found slow or has been silent for long. It is 1 for most servers.
 	Slowness float64
@@ -123,6 +145,10 @@ func (b *Balancer) Status() Status {
 		status.Classes[class] = ClassStatus{
 			Choices: min(s.Choices(), len(plan.All.Members)),
 			Shed:    b.core.Shed[class].Load(), TimedOut: b.core.TimedOut[class].Load(), OverShare: b.core.OverShare[class].Load(),
+			Refused: make(map[string]uint64, reason.End-reason.NoServer),
+		}
+		for why := reason.NoServer; why < reason.End; why++ {
+			status.Classes[class].Refused[why.String()] = b.core.Refused[class][why].Load()
 		}
 	}
 	for class, queue := range b.core.Queues() {
@@ -139,12 +165,19 @@ func serverStatus(plan *pool.Plan, m *pool.Member, now time.Duration) ServerStat
 	status := ServerStatus{
 		Server: Server{Address: m.Address, Weight: m.Weight}, Draining: m.Draining, Tier: m.Rank, Down: m.Down(),
 		Failures: m.Failures.Load(), Penalty: m.Penalty(now), ReportAge: m.ReportAge(now), Slowness: 1,
-		Warmth: plan.TierOf(m.Server).Warmest.Warmth(&m.Ramp, now, plan.SlowStart),
+		Warmth: plan.TierOf(m.Server).Warmest.Warmth(&m.Ramp, now, plan.SlowStart), HotKey: m.Hot.Any(),
 	}
+	m.Sites.Any(func(standing *server.Standing) bool {
+		pause, declines := standing.Health.Cause(now)
+		status.Pause, status.ErrorRun = max(status.Pause, pause), max(status.ErrorRun, standing.Errors.Errors())
+		status.Declines = status.Declines || declines && status.Penalty > 0
+		return false
+	})
 	details := &plan.Details[m.Position]
 	status.Zone, status.Name, status.Unready, status.Terminating = details.Zone, details.Name, details.Unready, details.Terminating
 	if plan.Timed {
 		status.Latency, status.Slowness = m.Latency.Mean(), plan.Latency.Slowness(&m.Latency, now)
+		status.Slow, status.Unanswered = m.Latency.Slow(), m.Latency.Unanswered(now)
 	}
 	if limit := m.LimitInForce(); limit != pool.Unlimited {
 		status.Limit = limit

@@ -70,6 +70,11 @@ func (f *Flow) greedy() bool {
 	return f.Parent != nil && f.Parent.held > 0 && wanted > 1 && wanted*f.Parent.active > f.Parent.held
 }
 
+// crowds reports whether a flow, or one above it, is greedy and has siblings that want slots too. f may be nil.
+func (f *Flow) crowds() bool {
+	return f != nil && (f.greedy() && f.Parent.active > 1 || f.Parent.crowds())
+}
+
 // Greedy reports whether any flow of the waiter's wants more than its share, and whether a named one
 // does. Only the waiter's own functions may call it.
 func (w *Waiter[S]) Greedy() (some, named bool) {

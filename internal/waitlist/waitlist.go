@@ -75,7 +75,8 @@ type Waiter[S comparable] struct {
 
 	// The list sets these. Reserved tells Claim that the slot is due to the class's reserve. OverShare
 	// says of a waiter that has gone without a slot that a named flow of its wanted more than its share.
-	Reserved, OverShare bool
+	// Crowds says that it was shed because its flow had more waiters than others.
+	Reserved, OverShare, Crowds bool
 
 	arrival, era             uint64
 	line                     *line // nil unless it is waiting
@@ -117,7 +118,9 @@ func (l *List[S]) Join(w *Waiter[S], length int, free func() bool) {
 		l.admit(append(l.offers[:0], l.first(l.last(length).line)), free)
 	}
 	if l.Waiting() > length { // Only one is shed, so that lowering the length loses none of those who wait.
-		l.finish(l.last(length), ErrShed)
+		shed := l.last(length)
+		shed.Crowds = shed.Flow.crowds()
+		l.finish(shed, ErrShed)
 	}
 }
 

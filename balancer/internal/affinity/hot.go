@@ -14,6 +14,9 @@ func (m *Majority) Hot(slot Slot) bool {
 	return Slot(word>>16) == slot && uint16(word) >= hotVotes
 }
 
+// Any reports whether some slot does.
+func (m *Majority) Any() bool { return uint16(m.word.Load()) >= hotVotes }
+
 // Vote counts a request whose key puts the server first. busy says that the server held others.
 func (m *Majority) Vote(slot Slot, busy bool) {
 	word := m.word.Load()

@@ -37,13 +37,14 @@ func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 		rivals += inClasses
 	}
 	total := float64(c.Ours+c.Waiters+c.Theirs)*c.Scale + others
+	surcharge, each, next := 0.0, 1.0, 0.0
 	if surcharged && c.Lightness > 1 {
-		surcharge := surchargeRate * (c.Scale - c.Scale/c.Lightness)
+		surcharge = surchargeRate * (c.Scale - c.Scale/c.Lightness)
 		rivals, total = rivals+surcharge, total+surcharge
 	}
 	if c.Slowness > 1 || c.Health.Penalty > 0 || c.Warmth < 1 {
 		// A slow or failing server is so for this request too, and not only for those ahead of it.
-		each, next := s.plan.Latency.Costs(c.Slowness)
+		each, next = s.plan.Latency.Costs(c.Slowness)
 		if s.byReports {
 			next = max(next-slownessDoubt, 0)
 		}
@@ -58,7 +59,7 @@ func (s *Search) cost(c *Candidate, surcharged bool) picker.Load {
 		cost.First, cost.Second = s.plan.Strategy.Rank(rivals, total)
 	}
 	if s.Trace != nil {
-		*s.Trace = append(*s.Trace, Step{Candidate: *c, Others: others, Cost: cost})
+		*s.Trace = append(*s.Trace, Step{Candidate: *c, Others: others, Surcharge: surcharge, Factor: each, Handicap: next, Cost: cost})
 	}
 	return cost
 }

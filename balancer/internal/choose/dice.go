@@ -1,6 +1,9 @@
 package choose
 
-import "math/bits"
+import (
+	"math/bits"
+	"time"
+)
 
 // dice stretches a search's one random number into many. Each is named by an index, so
 // asking twice, or in another order, gives the same answers.
@@ -11,6 +14,9 @@ const groupDie, windowDie, cautionDie, zoneDie = -2, -3, -4, -5
 
 // Each candidate has dice too, which are named by one of these plus its index.
 const noiseDice, peersDice, warmthDice = 0, 1 << 24, 2 << 24
+
+// DrawAt makes a random number of a time, for a search that must not use up one of the balancer's own.
+func DrawAt(now time.Duration) uint64 { return dice(now).bits(0) }
 
 func (d dice) bits(index int) uint64 {
 	high, low := bits.Mul64(uint64(d)^0xa0761d6478bd642f, (uint64(index)+1)*0x9e3779b97f4a7c15)

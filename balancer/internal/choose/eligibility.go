@@ -140,9 +140,7 @@ func (s *Search) admits(c *Candidate, accepted Obstacle) bool {
 		return true
 	}
 	s.met |= 1 << o
-	if s.Trace != nil {
-		*s.Trace = append(*s.Trace, Step{Candidate: *c, Obstacle: o})
-	}
+	s.traceObstacle(c, o)
 	return false
 }
 

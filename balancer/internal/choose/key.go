@@ -75,11 +75,14 @@ func (s keyed) suits(c *Candidate, i int) bool {
 	}
 	if s.Accepted < Warming && s.tooCold(c) {
 		s.met |= 1 << Warming
+		s.traceObstacle(c, Warming)
 		return false
 	}
 	if run := KeyErrors(c.Member, s.Site, s.Slot); run != nil {
-		s.Avoids = true
-		return run.ProbeDue(s.Now())
+		if s.Avoids = true; !run.ProbeDue(s.Now()) {
+			s.traceObstacle(c, Failing)
+			return false
+		}
 	}
 	return true
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/latency"
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/reason"
 	"github.com/dwaylb/dway/balancer/internal/route"
 	"github.com/dwaylb/dway/balancer/internal/server"
 	"github.com/dwaylb/dway/priority"
@@ -129,6 +130,30 @@ func (s *Search) Run() (*pool.Member, error) {
 			s.Accepted = next
 		}
 	}
+}
+
+// Finding returns the reason for the server that a search has chosen, or 0 if that was just its load or its zone.
+func (s *Search) Finding(chosen *pool.Member) reason.Reason {
+	if s.Accepted == None && s.Slot == 0 && chosen.Rank == 0 && !s.Probes { // This much is inlined.
+		return 0
+	}
+	return s.finding(chosen)
+}
+
+func (s *Search) finding(chosen *pool.Member) reason.Reason {
+	switch {
+	case s.Accepted > Warming:
+		return reason.LastResort
+	case s.Probes, s.Avoids && KeyErrors(chosen, s.Site, s.Slot) != nil:
+		return reason.Probe
+	case chosen.Rank > 0:
+		return reason.Backup
+	case s.Slot == 0:
+		return 0
+	case chosen.Server == s.First:
+		return reason.Affinity
+	}
+	return reason.Spilled
 }
 
 // best returns a server of the tier that has no obstacle, or nil.

@@ -13,6 +13,7 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/choose"
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/reason"
 	"github.com/dwaylb/dway/balancer/internal/wait"
 )
 
@@ -61,6 +62,7 @@ func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
 	err := d.claim(draw, r, lease)
 	if errors.Is(err, choose.ErrNoServer) {
 		d.Fallbacks[choose.Unavailable].Add(1)
+		d.Refused[plan.Class(r.Class)][reason.NoServer].Add(1)
 	}
 	return err
 }
@@ -90,6 +92,7 @@ func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
 		if !d.take(plan, m, s.Class, lease) {
 			continue
 		}
+		lease.Finding = s.Finding(m)
 		d.recordPick(plan, &s, m)
 		lease.Site, lease.Slot, lease.Route = s.Site, s.Slot, s.Route
 		if s.Slot != 0 || plan.HasReports(m.Tier) {

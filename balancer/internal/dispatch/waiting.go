@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"context"
+	"errors"
 	"hash/maphash"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/wait"
 	"github.com/dwaylb/dway/internal/safe"
 	"github.com/dwaylb/dway/internal/waitlist"
+	"github.com/dwaylb/dway/priority"
 )
 
 // Some slots are freed by no event, as when a host finds a server healthy again, a failing server's
@@ -83,7 +85,12 @@ func (d *Dispatcher) Await(ctx context.Context, r choose.Request, deadline time.
 		verdict <- err
 	})
 	d.keepRechecking(shortestPause)
-	err = waitlist.Await(ctx, verdict, timeout, leave)
+	err = waitlist.Await(ctx, verdict, timeout, func(cause error) error {
+		if timeout < plan.QueueTimeout && errors.Is(cause, priority.ErrTimeout) {
+			cause = wait.ErrTooLate
+		}
+		return leave(cause)
+	})
 	return lease, err
 }
 

@@ -109,6 +109,9 @@ func (j *Judge) weigh(r *Record, f *file, o *Outcome) (recovered bool) {
 			worst = stronger(worst, f.inquiries[line].finding(&j.ledgers[line]))
 		}
 	}
+	if o.Result == Good && f.shunned.Load() {
+		f.shunned.Store(false)
+	}
 	switch {
 	case worst.turns > 0:
 		f.begin(worst, o)
@@ -166,6 +169,22 @@ func (r *Record) Verdict(now time.Duration) Verdict {
 		return Verdict{}
 	}
 	return Verdict{Penalty: penalty, Proven: f.proven.Load(), WorthWaiting: int64(f.Waited(now)) < f.wait.Load()}
+}
+
+// OnProbation reports whether the server has been shunned since its last good answer.
+func (r *Record) OnProbation() bool {
+	f := r.file.Load()
+	return f != nil && f.shunned.Load()
+}
+
+// Cause is for operators. It returns how much is left of the pause that a held server has asked for,
+// and whether it is held for [Doubtful] results.
+func (r *Record) Cause(now time.Duration) (pause time.Duration, doubtful bool) {
+	f := r.file.Load()
+	if f == nil || r.Clear() {
+		return 0, false
+	}
+	return max(time.Duration(f.pause.Load())-f.Waited(now), 0), !f.faulty.Load()
 }
 
 // Factor returns how many times a server's depth counts: twice if it fails 1% more than

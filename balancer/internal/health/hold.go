@@ -14,6 +14,8 @@ type hold struct {
 	longest      atomic.Int64 // time that it lasts, however few turns pass
 	wait, pause  atomic.Int64 // how long requests wait for its peers, and how long it asked to be left
 	proven, sure atomic.Bool
+	faulty       atomic.Bool // It began with an error of the server's own, and not with one such as a 404.
+	shunned      atomic.Bool // The server has been so since its last good answer.
 }
 
 func (h *hold) begin(f finding, o *Outcome) {
@@ -32,6 +34,10 @@ func (h *hold) begin(f finding, o *Outcome) {
 	h.pause.Store(int64(pause))
 	h.proven.Store(f.proven)
 	h.sure.Store(f.sure)
+	h.faulty.Store(o.Result == Faulty)
+	if f.penalty > Shunned {
+		h.shunned.Store(true)
+	}
 	h.Restart(o.At)
 }
 

@@ -82,6 +82,7 @@ type Sample struct {
 type Kind struct {
 	// excess is how far the route's samples are above the pool's level, on any server.
 	excess  float64
+	mean    float64 // latency
 	samples int
 }
 

@@ -36,8 +36,19 @@ type learned struct {
 // an average or a new one. A difference of 0.1 is about 15% of the latency.
 func (r *Record) Score() float64 { return r.score.load() }
 
-// Mean returns the server's recent mean latency, or 0 before its first answer.
+// Mean returns the server's recent mean latency for the pool's usual mix of routes, or 0 before its first answer.
 func (r *Record) Mean() time.Duration { return time.Duration(r.mean.load()) }
+
+// Slow reports whether the server was found slow at its latest answer, even if that has lapsed since.
+func (r *Record) Slow() bool { return r.slowBy.bits.Load() != 0 }
+
+// Unanswered returns the age of the first request since the server's last answer, or 0.
+func (r *Record) Unanswered(now time.Duration) time.Duration {
+	if since := r.waiting.Load(); since != 0 {
+		return max(now-time.Duration(since), 0)
+	}
+	return 0
+}
 
 // Show adds a latency to the mean that operators see, and to nothing else.
 func (r *Record) Show(latency time.Duration) {

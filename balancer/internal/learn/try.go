@@ -10,6 +10,7 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/flow"
 	"github.com/dwaylb/dway/balancer/internal/latency"
 	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/reason"
 	"github.com/dwaylb/dway/balancer/internal/route"
 	"github.com/dwaylb/dway/balancer/internal/server"
 	"github.com/dwaylb/dway/priority"
@@ -43,8 +44,10 @@ type Try struct {
 	Assigned bool
 	// Zoned says that there was a choice of zone, and Away that it was not ours.
 	Zoned, Away bool
-	group       latency.Group
-	timing      timing
+	// Finding is the reason for the server if only the search could tell it, and otherwise 0.
+	Finding reason.Reason
+	group   latency.Group
+	timing  timing
 	// limited says that the pool had limits at the pick. Only then is answered kept.
 	limited, answered bool
 	watched           bool // it is in a cohort of the watch for floods
@@ -81,6 +84,11 @@ func (t *Try) StartTimer(now time.Duration, group latency.Group, others float64)
 	own := max(t.Server.Counts.Total.InFlight()-1, 0)
 	t.depth, t.own = uint16(min(float64(own)+others+0.5, math.MaxUint16)), uint8(min(own, 255))
 	t.Server.Latency.Sent(now)
+}
+
+// AtPick returns what [Try.StartTimer] was told. It reports false for a request that is not being timed.
+func (t *Try) AtPick() (depth float64, group latency.Group, known bool) {
+	return float64(t.depth), t.group, t.timing != untimed
 }
 
 // Uploading pauses the timer while the server waits for the client.

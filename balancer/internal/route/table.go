@@ -112,6 +112,18 @@ func (t *Table) Find(method, path string, now func() time.Duration) *Route {
 	return r
 }
 
+// All yields every route. It takes no lock.
+func (t *Table) All(yield func(*Route) bool) { t.root.walk(yield) }
+
+func (r *Route) walk(yield func(*Route) bool) bool {
+	for _, child := range append(slices.Clone(r.names()), name{Route: r.star.Load()}) {
+		if child.Route != nil && (!yield(child.Route) || !child.walk(yield)) {
+			return false
+		}
+	}
+	return true
+}
+
 func (t *Table) step(from *Route, segment string, now func() time.Duration) *Route {
 	if r := from.find(segment); r != nil {
 		return r
@@ -201,12 +213,10 @@ func (t *Table) dropSlugs(named []name) []name {
 // totals returns the number of routes that begin with r, and what they have served.
 func (r *Route) totals() (size int, served uint64) {
 	size, served = 1, r.served.Load()
-	for _, child := range append(slices.Clone(r.names()), name{Route: r.star.Load()}) {
-		if child.Route != nil {
-			n, s := child.totals()
-			size, served = size+n, served+s
-		}
-	}
+	r.walk(func(below *Route) bool {
+		size, served = size+1, served+below.served.Load()
+		return true
+	})
 	return size, served
 }
 

@@ -3,7 +3,6 @@ package wait
 
 import (
 	"errors"
-	"fmt"
 	"sync/atomic"
 	"time"
 
@@ -12,6 +11,7 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/patience"
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/balancer/internal/pool"
+	"github.com/dwaylb/dway/balancer/internal/reason"
 	"github.com/dwaylb/dway/balancer/internal/route"
 	"github.com/dwaylb/dway/balancer/internal/server"
 	"github.com/dwaylb/dway/internal/share"
@@ -19,23 +19,12 @@ import (
 	"github.com/dwaylb/dway/priority"
 )
 
-// errTooLate is a timeout to callers. It only comes sooner than the queue's own would have.
-var errTooLate = fmt.Errorf("%w: the answer would have come too late", priority.ErrTimeout)
-
-// ErrOverShare is balancer.ErrOverShare, which describes it.
-var ErrOverShare = errors.New("its flow asks for more than its share")
-
-// overShare is a refusal for which a flow has itself to blame. It is cheap, since a flood gets many.
-type overShare struct{ refusal error }
-
-func (e overShare) Error() string   { return e.refusal.Error() + ", and " + ErrOverShare.Error() }
-func (e overShare) Unwrap() []error { return []error{e.refusal, ErrOverShare} }
-
 // Queue is safe for concurrent use. Call [Queue.Init] first.
 type Queue struct {
 	Pool                      *pool.Pool
 	list                      waitlist.List[*server.Server]
 	Shed, TimedOut, OverShare [priority.MaxClasses]atomic.Uint64
+	Refused                   [priority.MaxClasses][reason.End]atomic.Uint64
 	demand                    patience.Demand
 	// waiters counts each class, and turns has when it last got a slot or began to wait.
 	waiters, turns [priority.MaxClasses]atomic.Int64
@@ -96,11 +85,11 @@ func (q *Queue) Join(w *Waiter, r *route.Route, f *flow.Flow, deadline time.Dura
 }
 
 // Leave takes w out of the queue, and returns the error for its caller. That is nil if w has had its verdict.
-func (q *Queue) Leave(w *Waiter, f *flow.Flow, reason error) error {
+func (q *Queue) Leave(w *Waiter, f *flow.Flow, cause error) error {
 	if !q.list.Leave(w) {
 		return nil
 	}
-	return q.depart(w, f, reason)
+	return q.depart(w, f, cause)
 }
 
 // depart counts a verdict, and adds to a refusal whether the waiter's own flow is to blame.
@@ -120,12 +109,16 @@ func (q *Queue) depart(w *Waiter, f *flow.Flow, err error) error {
 	case errors.Is(err, priority.ErrTimeout):
 		q.TimedOut[w.Class].Add(1)
 	default:
+		q.Refused[w.Class][reason.ClientLeft].Add(1)
 		return err
 	}
 	if f.Refuse(); w.OverShare {
 		q.OverShare[w.Class].Add(1)
-		return overShare{err}
+		err = overShare{err}
+	} else if w.Crowds {
+		err = errCrowds
 	}
+	q.Refused[w.Class][ReasonOf(err)].Add(1)
 	return err
 }
 
@@ -181,7 +174,7 @@ func (q *Queue) refusal(w *Waiter, r *route.Route, deadline time.Duration, last 
 	if deadline != 0 {
 		pace := r.Hold().Or(&records.Pace)
 		if least := pace.Least(); least > 0 && now+least > deadline {
-			return errTooLate
+			return ErrTooLate
 		}
 		doubtful = doubtful || now+pace.Ample() > deadline
 	}
@@ -191,7 +184,7 @@ func (q *Queue) refusal(w *Waiter, r *route.Route, deadline time.Duration, last 
 	if greedy, _ := w.Greedy(); !greedy && w.Flow != nil && w.Flow.Parent != nil {
 		return nil
 	}
-	return errTooLate
+	return ErrTooLate
 }
 
 // Queues returns how many wait in each class, and for how long the oldest has.
