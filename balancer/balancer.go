@@ -79,6 +79,10 @@ func (b *Balancer) ForgetSite(site int) {
 	}
 }
 
+// Drains is how package caddymodule drains an address in all of its pools. Other programs have no
+// use for it: they call [Balancer.SetDraining] on each of theirs.
+func (b *Balancer) Drains() *pool.Drains { return b.core.Pool.Drains() }
+
 // JoinFleet is how package fleet and replay connect a balancer to its peers. Other programs
 // have no use for it: they call fleet's Store.Share.
 //

@@ -130,7 +130,7 @@ type FlowStatus struct {
 // RouteStatus is one route at one moment.
 type RouteStatus struct {
 	Name string
-	// Served counts its good answers. Duration is how long its requests usually take, or 0 if that is not known.
+	// Served counts its good answers. Duration is how long its requests usually hold a slot, which only a pool with a limit knows.
 	Served   uint64
 	Duration time.Duration
 }

@@ -51,7 +51,8 @@ func (l *Lease) Class() priority.Class { return l.held.Class }
 
 // Reason says in one word why the request has this server: "idle", "fastest", "least_loaded", "queued",
 // "affinity", "spilled", "backup", "probe", "last_resort" or "sticky". Later releases may add words.
-// Call it right after the pick. [ReasonOf] gives the word for a request that got no server.
+// Call it right after the pick: it is "" once the lease has ended.
+// [ReasonOf] gives the word for a request that got no server.
 func (l *Lease) Reason() string { return l.held.Reason().String() }
 
 // RetryAfter says that the server has asked to be left alone for a time. Call it before

@@ -83,7 +83,7 @@ type ServerStatus struct {
 	// Latency is the recent mean time that the server has taken to answer, or 0 if that is not known. It is
 	// scaled to the pool's usual mix of routes, so it does not depend on which requests the server got.
 	Latency time.Duration
-	// Slow says that its latest answers have been found slow. Unlike Slowness, it stays so while the server is tried again.
+	// Slow says that several of its answers have shown it to be slow. Unlike Slowness, it stays so while the server is tried again.
 	Slow bool
 	// Unanswered is the age of the oldest request that was sent after its last answer. It is 0 if there
 	// is none, or if that one has been given up. Only a balancer that learns from latency knows it.

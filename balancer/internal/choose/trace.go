@@ -53,11 +53,10 @@ func (s *Search) Survey(chosen *pool.Member) Survey {
 		survey.FromRank, survey.ToRank = min(survey.FromRank, m.Rank), max(survey.ToRank, m.Rank)
 	}
 	for _, step := range *s.Trace {
-		// A key's bar takes the costs of servers whatever their obstacles, so its steps do not say which could serve.
-		if s.Slot != 0 && (chosen == nil || step.Server != chosen.Server) || step.Obstacle != None && step.Obstacle <= s.Accepted {
-			continue
+		// A second look at a server asks only whether it is idle, and matters only if it then wins.
+		if again := survey.Steps[step.Server].Member == step.Member; s.stands(&step, chosen) && (!again || step.Member == chosen) {
+			survey.Steps[step.Server] = step
 		}
-		survey.Steps[step.Server] = step
 	}
 	for _, tier := range append([]*pool.Tier{s.tier}, s.plan.Tiers...) {
 		rest := *s
@@ -72,6 +71,15 @@ func (s *Search) Survey(chosen *pool.Member) Survey {
 		}
 	}
 	return survey
+}
+
+// stands reports whether a step is part of the search's last word.
+func (s *Search) stands(step *Step, chosen *pool.Member) bool {
+	in := func(tier *pool.Tier) bool {
+		return tier != nil && step.index < len(tier.Members) && step.Member == &tier.Members[step.index]
+	}
+	// A key's bar takes the costs of servers whatever their obstacles, so its steps do not say which could serve.
+	return (s.Slot == 0 || step.Member == chosen) && (in(s.tier) || in(s.tier.Home)) && (step.Obstacle == None || step.Obstacle > s.Accepted)
 }
 
 // step looks at one server as the search would have.

@@ -15,22 +15,22 @@ import (
 // Reason says why the lease has its server. It is worked out from what the pick has recorded
 // anyway, so a pick pays nothing for it.
 func (l *Lease) Reason() reason.Reason {
-	if l.Server == nil {
+	if l.Owner == nil {
 		return 0
 	}
 	depth, group, known := l.AtPick()
 	if !known {
 		depth, _ = l.Estimate()
 	}
-	return reasonFor(&l.Try, depth, group)
+	return reasonFor(l.Owner.Pool.Plan(), &l.Try, depth, group)
 }
 
 // reasonFor takes the depth that the server had without the request.
-func reasonFor(t *learn.Try, depth float64, group latency.Group) reason.Reason {
+func reasonFor(plan *pool.Plan, t *learn.Try, depth float64, group latency.Group) reason.Reason {
 	switch {
 	case t.Assigned:
 		return reason.Sticky
-	case t.Finding != reason.LastResort && t.Server.Sites.At(t.Site).OnProbation():
+	case t.Finding != reason.LastResort && t.Server.Sites.At(t.Site).Health.OnProbation() && !learn.Calm(plan, t):
 		return reason.Probe
 	case t.Finding != 0:
 		return t.Finding
@@ -73,7 +73,7 @@ func (d *Dispatcher) Rehearse(r choose.Request) Rehearsal {
 	case err == nil && (!r.Long || !d.leavesLastSlot(&plan, &s)):
 		_, others := peers.Load(&plan, m, 0, s.Now)
 		try := learn.Try{Server: m.Server, Site: s.Site, Away: m.Away, Finding: s.Finding(m)}
-		rehearsal.Chosen, rehearsal.Reason = m, reasonFor(&try, float64(m.Counts.Total.InFlight())+others, s.Group)
+		rehearsal.Chosen, rehearsal.Reason = m, reasonFor(&plan, &try, float64(m.Counts.Total.InFlight())+others, s.Group)
 	}
 	return rehearsal
 }

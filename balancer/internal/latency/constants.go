@@ -29,6 +29,9 @@ const (
 	memoryTime, memoryLatencies, memorySamples = float64(5 * time.Second), 10, 256
 	ticksPerMemory                             = 1 << 20
 
+	// leastShown is the fewest samples that a server's mean for operators covers, once it has so many.
+	leastShown = 6
+
 	// tiny keeps a mean of zeros from sinking into the subnormal numbers, which are slow to compute with.
 	tiny = 1e-12
 
@@ -50,6 +53,10 @@ const (
 	mostWeight = 32
 	// longestFinding, on the model's clock, has a slow server tried again within about 10 s.
 	longestFinding = 2
+
+	// For operators, each sample adds the deviations by which it is beyond usualExcess to a sum that
+	// does not fade with time. It takes four of the slowest samples to reach enoughProof.
+	usualExcess, enoughProof, mostProof = 1, 5.9, 10
 
 	// A server that has been silent for an excessive time counts as up to 8 times slower. That ends
 	// after 100 such waits, since it may just hold requests that are meant to wait.

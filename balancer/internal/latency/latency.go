@@ -15,6 +15,7 @@
 package latency
 
 import (
+	"cmp"
 	"math"
 	"sync/atomic"
 	"time"
@@ -51,6 +52,7 @@ type pool struct {
 	variance      float64 // of samples around their server's mean
 	depthVariance float64
 	deviation     float64 // of one sample, as of the last refresh
+	perDeviation  float64 // 1 over that
 	perMemory     float64 // 1 over the time in which evidence fades, likewise
 	lost          float64 // the share of requests that are never answered
 	lead          float64 // see trust.go
@@ -128,7 +130,7 @@ func (m *Model) Observe(r *Record, s *Sample) {
 	m.level += 1 / float64(min(m.samples, levelWindow)) * excess
 	m.lost += (tiny - m.lost) / scaleWindow
 	m.depth += gain * (depth - m.depth)
-	m.mean += gain * (m.tame(latency) - m.mean)
+	m.mean += gain * (tame(latency, m.mean) - m.mean)
 
 	r.weight *= fade(m.age - r.at)
 	r.at = m.age
@@ -137,6 +139,7 @@ func (m *Model) Observe(r *Record, s *Sample) {
 	}
 	r.samples = clamp(r.samples+1, 0, scoreWindow)
 	m.learnSlowness(r, s, excess, depth)
+	m.show(r, s.Kind, latency, s.Own)
 	score := r.score.load()
 	r.score.store(score + 1/float64(r.samples+scorePrior)*(excess-score))
 
@@ -146,18 +149,31 @@ func (m *Model) Observe(r *Record, s *Sample) {
 	}
 }
 
+// show adds a latency to the mean that operators see. It is scaled from its route to the pool's usual
+// request. Otherwise a slow server, which gets few requests and so few of the long ones, can look quick.
+func (m *Model) show(r *Record, k *Kind, latency float64, own int) {
+	mean := r.mean.load()
+	if k != nil {
+		k.mean += (tame(latency, cmp.Or(k.mean, latency)) - k.mean) / float64(k.samples)
+		latency *= (m.mean + 1) / (k.mean + 1)
+	}
+	// Evidence fades while a server gets few requests, but a mean of one or two would jump about.
+	window := max(r.weight*float32(own+1), min(r.samples, leastShown))
+	r.mean.store(mean + (tame(latency, cmp.Or(mean, latency))-mean)/float64(window))
+}
+
 // advance moves the model's clock.
 func (m *Model) advance(now time.Duration, gain float64) {
 	gap := float64(max(now-m.lastAt, 0))
 	m.lastAt = max(m.lastAt, now)
 	m.age += clamp(gap*m.perMemory, 0, 1.0/memorySamples)
 	// Gaps are tamed as latencies are, or requests made one at a time would seem to overlap.
-	m.gap += gain * (m.tame(gap) - m.gap)
+	m.gap += gain * (tame(gap, m.mean) - m.gap)
 }
 
 // tame keeps one wild time from moving a mean far, though a true rise is still followed within a
 // window. Without it, the gap of one lull stopped 8 proxies from dividing a pool, which cost 23%.
-func (m *Model) tame(t float64) float64 { return clamp(t, 0, 16*m.mean+jitter) }
+func tame(t, mean float64) float64 { return clamp(t, 0, 16*mean+jitter) }
 
 // learnSpread learns how samples vary at one server, and how much of that its depth explains.
 func (m *Model) learnSpread(r *Record, excess, depth, gain float64) {
@@ -174,6 +190,7 @@ func (m *Model) learnSpread(r *Record, excess, depth, gain float64) {
 
 func (m *Model) refresh() {
 	m.deviation = math.Sqrt(m.variance + priorDeviation*priorDeviation/float64(m.samples))
+	m.perDeviation = 1 / m.deviation
 	m.perMemory = 1 / max(memoryTime, memoryLatencies*m.mean)
 	m.clock.Store(uint64(m.age * ticksPerMemory))
 	m.trust.set(m.share() * m.concurrency())

@@ -18,6 +18,7 @@ type Record struct {
 
 	slowUntil atomic.Uint64 // on the model's clock
 	mean      atomicFloat   // in nanoseconds, for operators
+	proof     atomicFloat   // of slowness, likewise
 	allowance atomicFloat   // the logarithm of the factor given to Allow
 
 	learned // guarded by Model.learning
@@ -39,8 +40,9 @@ func (r *Record) Score() float64 { return r.score.load() }
 // Mean returns the server's recent mean latency for the pool's usual mix of routes, or 0 before its first answer.
 func (r *Record) Mean() time.Duration { return time.Duration(r.mean.load()) }
 
-// Slow reports whether the server was found slow at its latest answer, even if that has lapsed since.
-func (r *Record) Slow() bool { return r.slowBy.bits.Load() != 0 }
+// Slow reports whether the server has been found slow, even if that has lapsed since, and by more
+// answers than a pick needs. A pick can afford a false finding, but an operator's attention cannot.
+func (r *Record) Slow() bool { return r.slowBy.bits.Load() != 0 && r.proof.load() >= enoughProof }
 
 // Unanswered returns the age of the first request since the server's last answer, or 0.
 func (r *Record) Unanswered(now time.Duration) time.Duration {

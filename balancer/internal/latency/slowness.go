@@ -15,10 +15,9 @@ func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 	highest := max(r.excess, 0) + float32(clip*deviation)
 	r.excess += gain * (min(float32(excess), highest) - r.excess)
 	r.depth += clamp(gain, 0.05, 1) * (float32(depth) - r.depth)
-	mean := r.mean.load()
-	r.mean.store(mean + float64(gain)*(float64(s.Latency)-mean))
 
 	allowance := m.allowance(r)
+	r.proof.set(clamp(r.proof.load()+float64(weight)*(clamp((excess-allowance)*m.perDeviation, -clip, clip)-usualExcess), 0, mostProof))
 	unexplained := float64(r.excess) - allowance
 	beyond, chance := unexplained-equalSpeed, significant*deviation
 	if beyond <= 0 || beyond*beyond*float64(r.weight) <= chance*chance || float64(r.samples) < m.leastSamples() {

@@ -69,6 +69,8 @@ func (p *Pool) orderOf(kind share.Kind, m *registry.Member) (share.Subject, shar
 		if p.discovery == nil {
 			order.Replaces = new(m.ListedWeight)
 		}
+	case m.Everywhere:
+		order.Value = share.DrainEverywhere
 	case m.Draining:
 		order.Value = 1
 	}
@@ -110,7 +112,7 @@ func (p *Pool) relistOrders(servers []registry.Listing) {
 func follow(m *registry.Member, kind share.Kind, order share.Order) bool {
 	switch {
 	case kind == share.Drain:
-		m.Draining = order.Value != 0
+		m.Draining, m.Everywhere = order.Value != 0, order.Value == share.DrainEverywhere
 	case order.Value >= 0 && order.Value <= MaxWeight && order.HoldsAt(m.ListedWeight):
 		m.Weight = order.Value
 	default:
@@ -129,6 +131,7 @@ func (p *Pool) obeyOrders() {
 		for _, kind := range [...]share.Kind{share.Drain, share.Weight} {
 			if order, ok := p.fleet.Orders.Get(share.Subject{Kind: kind, Address: m.Address}); ok {
 				follow(m, kind, order)
+				p.drains.used = p.drains.used || m.Everywhere
 			}
 		}
 	}

@@ -37,6 +37,7 @@ type Pool struct {
 	fleet       *share.Node
 	discovery   *Discovery           // nil unless the last list came from there
 	tierRecords map[int]*tierRecords // by rank
+	drains      Drains
 }
 
 // Init makes an empty pool. now is nil for the system's clock. changed is called after each
@@ -47,6 +48,7 @@ func (p *Pool) Init(now func() time.Time, changed func()) {
 		p.Records.origin = now()
 	}
 	p.changed, p.registry, p.tierRecords = changed, registry.New(), map[int]*tierRecords{}
+	p.drains.pool = p
 	p.plan.Store(&Plan{Relisted: make(chan struct{})})
 }
 
@@ -57,6 +59,7 @@ func (p *Pool) Plan() *Plan { return p.plan.Load() }
 func (p *Pool) lock() (unlock func()) {
 	p.mu.Lock()
 	return func() {
+		p.drains.review()
 		p.mu.Unlock()
 		p.changed()
 	}
@@ -98,6 +101,8 @@ func (p *Pool) update(address string, edit func(*registry.Member)) bool {
 	}
 	before := *m
 	edit(m)
+	m.Everywhere = m.Everywhere && m.Draining
+	p.drains.used = p.drains.used || m.Everywhere
 	if m.Draining || m.Weight == 0 {
 		m.Serving = false
 	}
@@ -112,7 +117,9 @@ func (p *Pool) Absent(address string) (member registry.Member, ok bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if m, listed := p.registry.Find(address, p.Records.Now()); m != nil && !listed {
-		return *m, true
+		member = *m
+		member.Draining = p.drains.holds(m)
+		return member, true
 	}
 	return member, false
 }
@@ -160,7 +167,7 @@ func (p *Pool) newPlan() *Plan {
 	} else if len(plan.Tiers) > 1 {
 		plan.All = p.newTier(plan.Tiers[0].Members[0].Rank, serving)
 	}
-	plan.Plain = len(plan.Tiers) == 1 && plan.All.even && plan.Fleet == nil &&
+	plan.Plain = len(plan.Tiers) == 1 && len(byRank[0]) > 0 && plan.All.even && plan.Fleet == nil &&
 		plan.Classes == 1 && plan.Fuzz == 0 && !plan.Limited && plan.SlowStart == 0 && plan.Zone == ""
 	plan.FindWarmest()
 	return plan
@@ -177,7 +184,7 @@ func (p *Pool) divide() (byRank map[int][]Member, serving []Member) {
 	}
 	for position, l := range p.registry.Members {
 		m := Member{
-			Server: l.Server, Position: position, Weight: l.Weight, Draining: l.Draining,
+			Server: l.Server, Position: position, Weight: l.Weight, Draining: p.drains.holds(l),
 			Rank: ranks[l.Address], Scale: 1, fixedLimit: Unlimited,
 			Unready: l.Unready, Away: p.options.Zone != "" && p.options.zoneOf(l) != p.options.Zone,
 		}

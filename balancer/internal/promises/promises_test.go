@@ -35,6 +35,7 @@ var promises = []promise{
 	{words: "While nothing is known against our zone, no request leaves it if a server there is idle. Those that leave are counted.", check: zonesHold},
 	{words: "A server that gets no traffic, such as an unused backup, changes no choice among the others.", twin: withBystander},
 	{words: "Every fast path agrees with the general one about which servers are acceptable.", check: firstChoiceStands, twin: withoutFastPaths},
+	{words: "Asking for an explanation changes no later pick.", twin: withQuestions},
 }
 
 // promise is kept if check finds nothing after any call, and if a twin of the world gives every

@@ -43,11 +43,16 @@ type proxy struct {
 type dice struct {
 	rand.PCG
 	draws int
+	next  *uint64 // is drawn next, unless it is nil
 }
 
 func (d *dice) Uint64() uint64 {
 	if d.draws++; d.draws > 100_000 {
 		panic("the call does not return")
+	}
+	if next := d.next; next != nil {
+		d.next = nil
+		return *next
 	}
 	return d.PCG.Uint64()
 }
@@ -152,7 +157,9 @@ func (p *proxy) pick(wish wish) *request {
 	r := p.newRequest(wish)
 	p.call(func() {
 		p.logf("%s: Pick for %v", p.name, r)
+		check := p.ask(r)
 		lease, err := p.pool.Pick(r.Request)
+		check(&lease, err)
 		p.answer(r, lease, err)
 	})
 	return r

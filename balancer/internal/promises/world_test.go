@@ -20,6 +20,10 @@ const (
 	withBystander
 	// withoutFastPaths makes each request a retry of no real server, which takes the general path.
 	withoutFastPaths
+	// withQuestions asks for explanations before each pick.
+	withQuestions
+	// withExplainedPicks does so too, and then gives the pick the random number that the explanation had.
+	withExplainedPicks
 )
 
 const bystander = "bystander"
@@ -39,6 +43,7 @@ type world struct {
 
 	calls         uint64
 	requests      int
+	explained     int // picks that were compared with their explanations
 	results       []result
 	checkPromises func(*proxy)
 	journal       *[]string // nil unless a failure is being explained

@@ -41,6 +41,8 @@ type Member struct {
 	ListedWeight int
 	Weight       int // ListedWeight, unless an operator has changed it
 	Draining     bool
+	// Everywhere says that the drain is of its address, and so holds in the program's other pools too.
+	Everywhere bool
 	// Serving says that it has been taking requests, and so needs no slow start.
 	Serving bool
 	until   time.Duration // when one that has left is no longer expected back, or 0 if it never was
@@ -97,6 +99,19 @@ func (r *Registry) Find(address string, now time.Duration) (m *Member, listed bo
 	}
 	m, listed = r.listed[address]
 	return m, listed
+}
+
+// DrainedEverywhere returns the addresses that are so, among those that [Registry.Find] would find, in order.
+func (r *Registry) DrainedEverywhere(now time.Duration) (addresses []string) {
+	for _, members := range []map[string]*Member{r.listed, r.departed} {
+		for address, m := range members {
+			if found, _ := r.Find(address, now); m.Everywhere && found == m {
+				addresses = append(addresses, address)
+			}
+		}
+	}
+	slices.Sort(addresses)
+	return addresses
 }
 
 // recall returns a server that is being listed, with what is known of it. One that was not

@@ -78,10 +78,9 @@ func (r *Route) Served() {
 // HasServed reports whether the route has ever given a good answer.
 func (r *Route) HasServed() bool { return r != nil && r.served.Load() > 0 }
 
-// Usage returns the route's good answers, and how long its requests hold their slots. In a pool that
-// has no slots, it goes by the wait for the answer.
+// Usage returns the route's good answers, and how long its requests hold their slots.
 func (r *Route) Usage() (served uint64, each time.Duration) {
-	return r.served.Load(), cmp.Or(r.hold.pace.Mean(), r.whole.Waits.Mean(), r.streamed.Waits.Mean())
+	return r.served.Load(), r.hold.pace.Mean()
 }
 
 // Wait returns how long the route's requests wait for their answers' headers.

@@ -16,11 +16,6 @@ type Standing struct {
 	Health health.Record
 }
 
-// OnProbation reports whether a request to the server is a probe.
-func (s *Standing) OnProbation() bool {
-	return (!s.Health.Clear() || s.Errors.Errors() > 0) && s.Health.OnProbation()
-}
-
 // Forget lifts all that the site holds against the server.
 func (s *Standing) Forget() {
 	s.Health.Pardon()
