@@ -140,7 +140,7 @@ func TestPickingAndEndingAllocateNothing(t *testing.T) {
 		for _, outcome := range []Outcome{Success, Failure} {
 			if allocs := testing.AllocsPerRun(100, func() {
 				lease, _ := b.Pick(Request{Class: 1})
-				if outcome == Failure {
+				if lease.Reason() == "" || outcome == Failure {
 					lease.Report(depth(3))
 				}
 				lease.End(outcome)

@@ -84,7 +84,7 @@ func (b *Balancer) SetWeight(address string, weight int) error {
 // SetDraining stops or resumes new requests to one server, at every balancer of a fleet.
 // Those that it holds run on.
 func (b *Balancer) SetDraining(address string, draining bool) error {
-	return b.order(address, share.Drain, func(m *registry.Member) { m.Draining = draining })
+	return b.order(address, share.Drain, func(m *registry.Member) { m.Draining, m.Everywhere = draining, m.Everywhere && draining })
 }
 
 func (b *Balancer) order(address string, kind share.Kind, edit func(*registry.Member)) error {

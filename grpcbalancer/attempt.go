@@ -14,6 +14,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/grpcwire"
+	"github.com/dwaylb/dway/internal/live/marks"
 	"github.com/dwaylb/dway/internal/live/orca"
 	"github.com/dwaylb/dway/internal/live/verdict"
 	"github.com/dwaylb/dway/internal/observe/telemetry"
@@ -35,6 +36,7 @@ type attempt struct {
 
 // pick fills in the request, and leases a server for it without waiting.
 func (a *attempt) pick(ctx context.Context, method string, request *balancer.Request) (err error) {
+	a.pool.KeepWatch()
 	a.options.Describe(ctx, method, a.pool.Balancer, request)
 	a.class, a.flow, request.Host = request.Class, request.Flow, a.pool
 	a.lease, err = a.pool.Balancer.Pick(*request)
@@ -50,13 +52,16 @@ func (a *attempt) await(ctx context.Context, serving *serving, request balancer.
 	a.lease, err = a.pool.Balancer.Acquire(waiting, request)
 	a.waited = time.Since(start)
 	pools.recordWait(ctx, a.options.name, a.class, a.waited)
+	if err != nil && ctx.Err() != nil && errors.Is(err, ctx.Err()) { // No pick follows.
+		a.annotate(ctx, err)
+	}
 	return err
 }
 
 // begin is for an attempt that gRPC is about to send.
 func (a *attempt) begin(ctx context.Context) {
 	a.ctx = ctx
-	if a.annotate(ctx); !a.stream {
+	if a.annotate(ctx, nil); !a.stream {
 		a.lease.Uploaded() // The timer of a lease that was held starts only now.
 		return
 	}
@@ -67,16 +72,19 @@ func (a *attempt) begin(ctx context.Context) {
 	}
 }
 
-// annotate tells the try's span, if it has one, of the choice or the refusal.
-func (a *attempt) annotate(ctx context.Context) {
-	if !telemetry.Recording(ctx) {
+// annotate tells the try's span and its caller of the choice or the refusal, if either wants to know.
+func (a *attempt) annotate(ctx context.Context, refusal error) {
+	tell := marks.Reasons(ctx)
+	if tell == nil && !telemetry.Recording(ctx) {
 		return
 	}
 	d := telemetry.Decision{
 		Pool: a.options.name, Upstream: a.lease.Address(), Class: a.class, Wait: a.waited, Flow: a.flow, ShowNames: a.options.Settings.ShowNames,
 	}
-	d.Estimate, d.ReportAge = a.lease.Estimate()
-	telemetry.Annotate(ctx, &d)
+	d.Describe(&a.lease, refusal)
+	if telemetry.Annotate(ctx, &d); tell != nil {
+		tell(d.Upstream, d.Reason)
+	}
 }
 
 // errUntold stands for a stream's status where gRPC may have left it out. gRPC reports no error to a

@@ -36,7 +36,7 @@ type call struct {
 
 type callKey struct{}
 
-// next returns the attempt for a pick.
+// next returns the attempt for a pick. It does so with a refusal too.
 func (c *call) next(p *pool, serving *serving, info grpclb.PickInfo) (*attempt, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -45,8 +45,7 @@ func (c *call) next(p *pool, serving *serving, info grpclb.PickInfo) (*attempt, 
 	}
 	if a := c.held; a != nil {
 		if c.held = nil; c.refused != nil && a.pool == p {
-			a.annotate(info.Ctx)
-			return nil, c.refused
+			return a, c.refused
 		} else if p.connection(a) != nil {
 			return a, nil
 		}
@@ -64,7 +63,7 @@ func (c *call) next(p *pool, serving *serving, info grpclb.PickInfo) (*attempt, 
 		c.park(info.Ctx, a, serving, request)
 		return nil, grpclb.ErrNoSubConnAvailable
 	default:
-		return nil, err
+		return a, err
 	}
 }
 

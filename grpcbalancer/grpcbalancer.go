@@ -59,3 +59,11 @@ func WithKey(ctx context.Context, key string) context.Context { return marks.Wit
 func WithFlow(ctx context.Context, names ...string) context.Context {
 	return marks.WithFlow(ctx, names)
 }
+
+// WithReasons has the policy call tell for each try of a call with the returned context. tell gets
+// the server's address, and the word of [github.com/dwaylb/dway/balancer.Lease.Reason]. For a call that
+// the policy refuses, it gets "" and the word of [github.com/dwaylb/dway/balancer.ReasonOf].
+// It may run on any goroutine, and must not block.
+func WithReasons(ctx context.Context, tell func(address, reason string)) context.Context {
+	return marks.WithReasons(ctx, tell)
+}

@@ -10,6 +10,7 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/observe/poolview"
 	"github.com/dwaylb/dway/internal/observe/telemetry"
 	"github.com/dwaylb/dway/priority"
 )
@@ -20,9 +21,19 @@ import (
 func Status() map[string]balancer.Status {
 	all := map[string]balancer.Status{}
 	for _, source := range pools.sources() {
-		all[source.Name] = source.Balancer.Status()
+		all[source.Name] = source.Observe().Status
 	}
 	return all
+}
+
+// Summary says how each of those pools and its servers are doing, and why, as the command dway status
+// does. It is for people, and its wording may change.
+func Summary() string {
+	var views []poolview.Pool
+	for _, source := range pools.sources() {
+		views = append(views, poolview.Read(source))
+	}
+	return poolview.Text(poolview.NewList(views).Pools...)
 }
 
 // RegisterMetrics gives a provider the metrics of the pools that [Status] has, now or later, until unregister is called.

@@ -1,6 +1,8 @@
 package grpcbalancer_test
 
 import (
+	"context"
+	"strings"
 	"testing"
 	"time"
 
@@ -95,10 +97,37 @@ func TestSpansHaveTheDecision(t *testing.T) {
 		r.call(grpcbalancer.WithClass(ctx, 2), 0)
 		span.End()
 		got := attribute.NewSet(recorder.Ended()[0].Attributes()...)
-		for name, want := range map[attribute.Key]string{"dway.pool": r.target, "dway.upstream": "s00:1", "dway.class": "2", "dway.wait": "1"} {
+		for name, want := range map[attribute.Key]string{"dway.pool": r.target, "dway.upstream": "s00:1", "dway.class": "2", "dway.wait": "1", "dway.reason": "queued"} {
 			if value, _ := got.Value(name); value.String() != want {
 				r.Errorf("%s is %s, want %s", name, value.String(), want)
 			}
+		}
+	})
+}
+
+func TestEachCallAndEachRefusalHasItsReason(t *testing.T) {
+	inBubble(t, 1, func(r *rig) {
+		r.connect(serviceConfig(`"name": "why", "max_in_flight": 1, "queue": {"length": 1, "timeout": "2s"}`), interceptors...)
+		told := make(chan string, 10)
+		ctx := grpcbalancer.WithReasons(r.Context(), func(address, reason string) { told <- address + " " + reason })
+		leaving, leave := context.WithCancel(ctx)
+		first := r.background(ctx, 10*time.Second)
+		left := r.background(leaving, 0)
+		<-r.background(ctx, 0)
+		leave()
+		<-left
+		<-r.background(ctx, 0)
+		if got := grpcbalancer.Summary(); !strings.Contains(got, "Pool why (overloaded)") || !strings.Contains(got, "at its limit of 1 request") {
+			r.Errorf("the summary is %s", got)
+		}
+		<-first
+		for _, want := range []string{"s00:1 idle", " queue_full", " client_left", " timeout"} {
+			if got := <-told; got != want {
+				r.Errorf("got %q, want %q", got, want)
+			}
+		}
+		if len(told) > 0 {
+			r.Errorf("there is one more: %s", <-told)
 		}
 	})
 }

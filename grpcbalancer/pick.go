@@ -28,8 +28,12 @@ func (p *pool) Pick(info grpclb.PickInfo) (grpclb.PickResult, error) {
 	if errors.Is(err, balancer.ErrNoServer) && (changes%2 == 1 || changes != p.changes.Load()) {
 		err = grpclb.ErrNoSubConnAvailable
 	}
+	if refuse.Cause(err) != nil {
+		a.annotate(info.Ctx, err)
+		err = refusal{err}
+	}
 	if err != nil {
-		return grpclb.PickResult{}, withStatus(err)
+		return grpclb.PickResult{}, err
 	}
 	var result grpclb.PickResult
 	if connection := p.connection(a); connection == nil {
@@ -83,11 +87,4 @@ func (r refusal) GRPCStatus() *status.Status {
 		code = codes.ResourceExhausted
 	}
 	return status.New(code, "dway: "+refuse.Text(refuse.Cause(r.cause)))
-}
-
-func withStatus(err error) error {
-	if refuse.Cause(err) != nil {
-		return refusal{err}
-	}
-	return err
 }

@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/http"
 	"net/url"
@@ -74,6 +75,9 @@ type TransportConfig struct {
 	Base http.RoundTripper
 	// MeterProvider, if not nil, gets the pool's metrics.
 	MeterProvider metric.MeterProvider
+	// Logger gets a line when the pool starts or stops avoiding a server, is overloaded, or moves its
+	// requests to backups or to another zone. Nil means [slog.Default].
+	Logger *slog.Logger
 }
 
 // validate checks what no constructor of a part does.

@@ -110,7 +110,7 @@ func TestMetricsAndSpansMatchTheTraffic(t *testing.T) {
 		})
 		span.End()
 		set := attribute.NewSet(spans.Ended()[0].Attributes()...)
-		if got := set.Encoded(attribute.DefaultEncoder()); got != "dway.class=0,dway.estimate=6,dway.pool=api,dway.report_age=2,dway.upstream=a,dway.wait=2" {
+		if got := set.Encoded(attribute.DefaultEncoder()); got != "dway.class=0,dway.estimate=6,dway.pool=api,dway.reason=queued,dway.report_age=2,dway.upstream=a,dway.wait=2" {
 			t.Errorf("the span has %s", got)
 		}
 

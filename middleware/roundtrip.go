@@ -53,6 +53,7 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	for dials, retries, unsent := maxDials, t.retries, false; ; {
 		attempt, err := t.pool.Acquire(req, &body.body, request, marks.Flow(req.Context())...)
 		if err != nil {
+			tellReason(req.Context(), attempt)
 			return nil, t.refusal(req, err, failure)
 		}
 		if unsent && slices.Contains(request.Tried, attempt.Decision.Upstream) { // there is no other
@@ -105,6 +106,7 @@ func (t *Transport) refusal(req *http.Request, err, earlier error) error {
 // try sends a copy of req to the attempt's server. unsent means that it failed
 // before the server could have seen any of it.
 func (t *Transport) try(attempt *exchange.Attempt, req *http.Request, body *upload) (res *http.Response, unsent bool, err error) {
+	tellReason(req.Context(), attempt)
 	var progress progress
 	out := req.WithContext(progress.watch(req.Context()))
 	target := *req.URL

@@ -72,11 +72,13 @@ func (t *Transport) configure(config *TransportConfig) (err error) {
 	t.link = exchange.Link{Transport: t.base, HideTrailerReports: !config.KeepReports, TunnelsOutliveContext: true}
 	t.retries, t.ownsBase = config.Retries, config.Base == nil
 	settings := exchange.Settings{Name: t.name, Classes: t.classifier.PassedOn(), Poll: config.polling(t.base), Store: config.Share, Source: config.Source}
+	settings.Logger = config.Logger
 	if settings.Reports, err = orca.NewReader(config.DepthMetrics, exchange.WaitingOnly(config.WaitingOnly, config.DepthMetrics)); err != nil {
 		return err
 	}
 	if config.MeterProvider != nil {
-		sources := []telemetry.Source{{Name: t.name, Balancer: t.pool.Balancer, Counters: &t.pool.Counters, Prompts: &t.pool.Prompts, Discovery: config.Source}}
+		t.pool.Configure(settings) // A collection may come at once.
+		sources := []telemetry.Source{t.pool.Source()}
 		if t.instruments, err = telemetry.Register(config.MeterProvider, func() []telemetry.Source { return sources }); err != nil {
 			return err
 		}
@@ -112,7 +114,7 @@ func (t *Transport) SetDraining(address string, draining bool) error {
 }
 
 // Status returns the state of the pool.
-func (t *Transport) Status() balancer.Status { return t.pool.Balancer.Status() }
+func (t *Transport) Status() balancer.Status { return t.pool.Status() }
 
 // CloseIdleConnections passes [http.Client.CloseIdleConnections] on to the base.
 func (t *Transport) CloseIdleConnections() {

@@ -27,6 +27,10 @@ const (
 	Weight Kind = "weight"
 )
 
+// DrainEverywhere is the value of a drain that holds in each proxy's other pools too. Proxies of
+// earlier releases take any value but 0 for a drain.
+const DrainEverywhere = 2
+
 // Subject is the setting that an order is about. Of the orders on one subject, the last holds.
 type Subject struct {
 	Kind    Kind
@@ -35,7 +39,7 @@ type Subject struct {
 
 // Order is an operator's drain, restore or weight.
 type Order struct {
-	// Value is the weight, or 1 to drain and 0 to restore.
+	// Value is the weight. For a drain it is 1 or [DrainEverywhere], and 0 restores.
 	Value int `json:"value"`
 	// Replaces is the configured weight that a weight stands in for. It is nil for any.
 	Replaces *int `json:"replaces,omitempty"`

@@ -54,9 +54,10 @@ const (
 	// longestFinding, on the model's clock, has a slow server tried again within about 10 s.
 	longestFinding = 2
 
-	// For operators, each sample adds the deviations by which it is beyond usualExcess to a sum that
-	// does not fade with time. It takes four of the slowest samples to reach enoughProof.
-	usualExcess, enoughProof, mostProof = 1, 5.9, 10
+	// For operators, each sample adds the deviations by which it is beyond usualExcess to a proof that
+	// does not fade with time. It takes four of the slowest samples to complete it. A server that is
+	// slow from the start gets few, so its first ones count double.
+	usualExcess, proofStep, mostProof, firstSamples = 1, 0.17, 1.7, 5
 
 	// A server that has been silent for an excessive time counts as up to 8 times slower. That ends
 	// after 100 such waits, since it may just hold requests that are meant to wait.

@@ -18,7 +18,7 @@ type Record struct {
 
 	slowUntil atomic.Uint64 // on the model's clock
 	mean      atomicFloat   // in nanoseconds, for operators
-	proof     atomicFloat   // of slowness, likewise
+	proof     atomicFloat   // of slowness, likewise; 1 is enough
 	allowance atomicFloat   // the logarithm of the factor given to Allow
 
 	learned // guarded by Model.learning
@@ -42,7 +42,7 @@ func (r *Record) Mean() time.Duration { return time.Duration(r.mean.load()) }
 
 // Slow reports whether the server has been found slow, even if that has lapsed since, and by more
 // answers than a pick needs. A pick can afford a false finding, but an operator's attention cannot.
-func (r *Record) Slow() bool { return r.slowBy.bits.Load() != 0 && r.proof.load() >= enoughProof }
+func (r *Record) Slow() bool { return r.slowBy.bits.Load() != 0 && r.proof.load() >= 1 }
 
 // Unanswered returns the age of the first request since the server's last answer, or 0.
 func (r *Record) Unanswered(now time.Duration) time.Duration {

@@ -17,7 +17,11 @@ func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 	r.depth += clamp(gain, 0.05, 1) * (float32(depth) - r.depth)
 
 	allowance := m.allowance(r)
-	r.proof.set(clamp(r.proof.load()+float64(weight)*(clamp((excess-allowance)*m.perDeviation, -clip, clip)-usualExcess), 0, mostProof))
+	step := proofStep * float64(weight) * (clamp((excess-allowance)*m.perDeviation, -clip, clip) - usualExcess)
+	if r.samples <= firstSamples {
+		step *= 2
+	}
+	r.proof.set(clamp(r.proof.load()+step, 0, mostProof))
 	unexplained := float64(r.excess) - allowance
 	beyond, chance := unexplained-equalSpeed, significant*deviation
 	if beyond <= 0 || beyond*beyond*float64(r.weight) <= chance*chance || float64(r.samples) < m.leastSamples() {

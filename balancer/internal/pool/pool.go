@@ -101,7 +101,6 @@ func (p *Pool) update(address string, edit func(*registry.Member)) bool {
 	}
 	before := *m
 	edit(m)
-	m.Everywhere = m.Everywhere && m.Draining
 	p.drains.used = p.drains.used || m.Everywhere
 	if m.Draining || m.Weight == 0 {
 		m.Serving = false

@@ -4,7 +4,7 @@ package reason
 // Reason is one of those words. The zero Reason is none.
 type Reason uint8
 
-// docs/troubleshooting.md describes these for operators.
+// docs/configuration.md describes these for operators.
 const (
 	Idle Reason = iota + 1
 	Fastest

@@ -130,7 +130,7 @@ func (a *Attempt) readHeader(res *http.Response) {
 	if a.stage < answered {
 		// While the client is still sending, the server may rightly have nothing to say.
 		a.body.awaited = a.stage == awaitingServer && status < http.StatusBadRequest
-		a.body.status, a.stage = status, answered
+		a.body.status, a.stage = int32(status), answered
 		a.lease.Answered()
 		a.noteStatus(status, res.Header)
 	}

@@ -5,7 +5,6 @@ import (
 	"sync"
 
 	"github.com/dwaylb/dway/internal/live/poll"
-	"github.com/dwaylb/dway/internal/option"
 	"github.com/dwaylb/dway/internal/safe"
 )
 
@@ -22,14 +21,13 @@ func (p *Pool) Start() {
 	ctx, cancel := context.WithCancel(context.Background())
 	p.background.cancel = cancel
 	settings := p.settings.Load()
+	p.watch.stopped.Store(false)
+	p.KeepWatch() // Requests may be under way, from before a reload.
 	if settings.Store != nil {
 		p.background.running.Go(safe.Func("sharing counts", func() { settings.Store.Share(ctx, settings.Name, p.Balancer) }))
 	}
 	if settings.Source != nil {
 		p.background.running.Go(safe.Func("following the servers", func() { p.followSource(ctx) }))
-	}
-	if option.FindsLimit(p.Balancer.Config()) {
-		p.background.running.Go(safe.Func("logging limits", func() { logLimits(ctx, settings, p.Balancer) }))
 	}
 	if settings.Poll != nil {
 		config := *settings.Poll
@@ -40,7 +38,7 @@ func (p *Pool) Start() {
 
 // Stop ends the background work, if there is any, and waits for it. Requests run on.
 func (p *Pool) Stop() {
-	if p.background.cancel != nil {
+	if p.watch.stopped.Store(true); p.background.cancel != nil {
 		p.background.cancel()
 		p.background.running.Wait()
 	}

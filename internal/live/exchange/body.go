@@ -37,7 +37,7 @@ type body struct {
 	attempt  *Attempt
 	response *http.Response // has its trailer once the body has been read
 	scanner  stream.Scanner // may be nil
-	status   int            // as the attempt was last told
+	status   int32          // as the attempt was last told
 
 	hidesReports, isStream bool
 	// awaited says that the server owes the body's start, and asked that its reader has asked for it.
@@ -53,8 +53,8 @@ func (b *body) Read(p []byte) (int, error) {
 	begun := n > 0
 	if begun && b.scanner != nil {
 		reading := b.scanner.Scan(p[:n])
-		if begun = reading.Begun; reading.Status != b.status {
-			b.status = reading.Status
+		if begun = reading.Begun; int32(reading.Status) != b.status {
+			b.status = int32(reading.Status)
 			b.attempt.reviseStatus(reading.Status, b.scanner.Trailer())
 		}
 	}

@@ -101,7 +101,7 @@ func TestReportsAreTakenWithTheHeader(t *testing.T) {
 			res.Body.Close()
 		}
 		got := must(p.acquireIn(t.Context(), balancer.Request{})).Decision
-		if got.Estimate != 4 || got.ReportAge != 2*time.Second || p.Source().Counters.Rejected()["bad_value"] != 1 {
+		if got.Estimate != 4 || got.ReportAge != 2*time.Second || p.Counters.Rejected()["bad_value"] != 1 {
 			t.Errorf("got %+v and rejections %v", got, p.Counters.Rejected())
 		}
 	})

@@ -31,6 +31,7 @@ type Pool struct {
 	serversRank atomic.Bool
 	aloneInZone atomic.Bool // The source has no server in our zone, and that has been logged.
 	recent      recentAttempts
+	watch       watch
 	background  background
 }
 
@@ -41,7 +42,7 @@ func (p *Pool) Configure(settings Settings) { p.settings.Store(&settings) }
 func (p *Pool) Source() telemetry.Source {
 	settings := p.settings.Load()
 	return telemetry.Source{
-		Name: settings.Name, ShowNames: settings.ShowNames, Balancer: p.Balancer, Counters: &p.Counters, Prompts: &p.Prompts,
+		Name: settings.Name, ShowNames: settings.ShowNames, Balancer: p.Balancer, Observe: p.Observe, Prompts: &p.Prompts,
 		Discovery: settings.Source,
 	}
 }
@@ -49,28 +50,30 @@ func (p *Pool) Source() telemetry.Source {
 // Acquire leases a server for a request as [queued.Acquire] does. If nothing else ends the lease,
 // the request's context does. On an error the attempt has only its Decision, without an upstream.
 func (p *Pool) Acquire(r *http.Request, body *io.ReadCloser, request balancer.Request, names ...string) (*Attempt, error) {
+	p.KeepWatch()
 	queued.Describe(p.Balancer, r, &request, names)
 	lease, wait, err := queued.Acquire(p.Balancer, r, body, request)
 	if settings := p.settings.Load(); wait > 0 {
 		settings.Instruments.RecordWait(r.Context(), settings.Name, settings.nearest(request.Class), wait)
 	}
-	return p.begin(r.Context(), lease, request.Class, request.Flow, wait), err
+	return p.begin(r.Context(), lease, err, request.Class, request.Flow, wait), err
 }
 
 // Assign is Acquire for a request that must go to a given server.
 func (p *Pool) Assign(ctx context.Context, address string, class priority.Class) (*Attempt, error) {
+	p.KeepWatch()
 	lease, err := p.Balancer.Assign(address, class)
 	if err != nil {
 		return nil, err
 	}
-	return p.begin(ctx, lease, class, balancer.Flow{}, 0), nil
+	return p.begin(ctx, lease, nil, class, balancer.Flow{}, 0), nil
 }
 
-func (p *Pool) begin(ctx context.Context, lease balancer.Lease, class priority.Class, flow balancer.Flow, wait time.Duration) *Attempt {
+func (p *Pool) begin(ctx context.Context, lease balancer.Lease, refusal error, class priority.Class, flow balancer.Flow, wait time.Duration) *Attempt {
 	a := &Attempt{pool: p, settings: p.settings.Load(), ctx: ctx, lease: lease}
 	a.Decision = telemetry.Decision{Pool: a.settings.Name, Upstream: lease.Address(), Class: a.settings.nearest(class), Wait: wait}
 	a.Decision.Flow, a.Decision.ShowNames = flow, a.settings.ShowNames
-	a.Decision.Estimate, a.Decision.ReportAge = lease.Estimate()
+	a.Decision.Describe(&a.lease, refusal)
 	telemetry.Annotate(ctx, &a.Decision)
 	switch {
 	case a.Decision.Upstream == "":

@@ -36,7 +36,9 @@ type Settings struct {
 	Source balancer.Source
 	// SetEndpoints is given the source's lists. Nil means the balancer's own method.
 	SetEndpoints func([]balancer.Endpoint) error
-	// Logger is told of automatic limits, and of lists that cannot be used. Nil means [slog.Default].
+	// CheckHealth, if not nil, brings each server's Down up to date. The balancer hears of that only in picks.
+	CheckHealth func([]balancer.ServerStatus)
+	// Logger is told of the pool's changes of state, and of lists that cannot be used. Nil means [slog.Default].
 	Logger *slog.Logger
 	// Instruments may be nil.
 	Instruments *telemetry.Instruments

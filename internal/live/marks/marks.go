@@ -1,4 +1,5 @@
-// Package marks keeps a request's class, key and flow in its context. The adapters for net/http and
+// Package marks keeps a request's class, key and flow in its context, and whom to tell of its picks.
+// The adapters for net/http and
 // for gRPC both use it, so one context serves for requests of either kind.
 package marks
 
@@ -14,6 +15,7 @@ type (
 	classKey    struct{}
 	affinityKey struct{}
 	flowKey     struct{}
+	reasonsKey  struct{}
 )
 
 // WithClass sets what [Class] returns.
@@ -47,4 +49,15 @@ func WithFlow(ctx context.Context, names []string) context.Context {
 func Flow(ctx context.Context) []string {
 	names, _ := ctx.Value(flowKey{}).([]string)
 	return names
+}
+
+// WithReasons sets what [Reasons] returns.
+func WithReasons(ctx context.Context, tell func(address, reason string)) context.Context {
+	return context.WithValue(ctx, reasonsKey{}, tell)
+}
+
+// Reasons returns the function that wants to hear of each pick and refusal, or nil.
+func Reasons(ctx context.Context) func(address, reason string) {
+	tell, _ := ctx.Value(reasonsKey{}).(func(address, reason string))
+	return tell
 }

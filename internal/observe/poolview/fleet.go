@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/observe/diagnosis"
 )
 
 // Fleet is a pool's part in a fleet of proxies that share their counts.
@@ -60,13 +61,11 @@ func newFleet(status *balancer.FleetStatus, inFlight int) *Fleet {
 	return fleet
 }
 
-// fleetInFlight returns the requests of all proxies on a server, or nil where a deploy script
-// could be misled by a 0: some proxies are not heard, or may not know yet of the drain.
 func fleetInFlight(fleet *balancer.FleetStatus, server *balancer.ServerStatus) *int {
-	if fleet == nil || fleet.State != joined || !fleet.Agreed && (server.Draining || server.Weight == 0) {
+	if fleet == nil {
 		return nil
 	}
-	return new(server.Load.InFlight + server.PeersInFlight)
+	return diagnosis.FleetInFlight(fleet, server)
 }
 
 func unstored(fleet *balancer.FleetStatus, address string) string {

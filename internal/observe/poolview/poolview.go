@@ -2,9 +2,14 @@
 package poolview
 
 import (
+	"maps"
+	"math"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/observe/diagnosis"
 	"github.com/dwaylb/dway/internal/observe/telemetry"
 	"github.com/dwaylb/dway/priority"
 	"github.com/dwaylb/dway/staleness"
@@ -16,12 +21,17 @@ type List struct {
 	Pools   []Pool `json:"pools"`
 }
 
-// NewList returns the list of the given pools.
-func NewList(pools []Pool) List { return List{Version: 1, Pools: append([]Pool{}, pools...)} }
+// NewList returns the list of the given pools, by name.
+func NewList(pools []Pool) List {
+	pools = append([]Pool{}, pools...)
+	slices.SortStableFunc(pools, func(a, b Pool) int { return strings.Compare(a.Name, b.Name) })
+	return List{Version: 1, Pools: pools}
+}
 
 // Pool is one pool at one moment.
 type Pool struct {
-	Name       string            `json:"name"`
+	Name string `json:"name"`
+	Diagnosis
 	Strategy   priority.Strategy `json:"strategy"`
 	View       staleness.View    `json:"view"`
 	InFlight   int               `json:"in_flight"`
@@ -43,6 +53,15 @@ type Pool struct {
 	Zone *Zone `json:"zone,omitempty"`
 	// Discovery is nil unless the upstreams come from a watch.
 	Discovery *Discovery `json:"discovery,omitempty"`
+	// Changes are the latest lines of the pool's log, the newest first.
+	Changes []diagnosis.Change `json:"changes"`
+}
+
+// Diagnosis is how a pool or an upstream is doing, in words.
+type Diagnosis struct {
+	// States has at least one, and the one that matters most first.
+	States  []diagnosis.State `json:"states"`
+	Summary string            `json:"summary"`
 }
 
 // Zone is the proxy's own, with the picks that stayed in it and those that left.
@@ -99,17 +118,20 @@ type Class struct {
 	Waiting  int    `json:"waiting"`
 	Shed     uint64 `json:"shed"`
 	TimedOut uint64 `json:"timed_out"`
+	// Refused counts the requests that got no upstream, by the reason.
+	Refused map[string]uint64 `json:"refused"`
 	// Reserve is its share of the slots, from 0 to 1.
 	Reserve float64 `json:"reserve,omitempty"`
 }
 
 // Upstream is one server of a pool.
 type Upstream struct {
-	Address  string `json:"address"`
-	Weight   int    `json:"weight"`
-	Draining bool   `json:"draining"`
-	Backup   bool   `json:"backup"`
-	Healthy  bool   `json:"healthy"`
+	Address string `json:"address"`
+	Diagnosis
+	Weight   int  `json:"weight"`
+	Draining bool `json:"draining"`
+	Backup   bool `json:"backup"`
+	Healthy  bool `json:"healthy"`
 	Load
 	Classes     []ClassLoad `json:"classes"`
 	MaxInFlight *int        `json:"max_in_flight"`
@@ -119,6 +141,12 @@ type Upstream struct {
 	LatencyMS   *float64    `json:"latency_ms"`
 	Slowness    float64     `json:"slowness"`
 	ReportAgeMS *float64    `json:"report_age_ms"`
+	// Share is its part of the recent requests, and LatencyRatio its latency over the others' median.
+	Share        float64 `json:"share"`
+	LatencyRatio float64 `json:"latency_ratio,omitempty"`
+	// SilentMS is how long it has been hung or stalled, and PauseMS what is left of a pause that it has asked for.
+	SilentMS float64 `json:"silent_ms,omitempty"`
+	PauseMS  float64 `json:"pause_ms,omitempty"`
 	// FleetInFlight is the requests of all proxies that share counts, or nil if that is not known.
 	FleetInFlight *int `json:"fleet_in_flight,omitempty"`
 	// Unstored says why the store lacks a drain or a weight that was set at this proxy.
@@ -128,6 +156,14 @@ type Upstream struct {
 	Pod         string `json:"pod,omitempty"`
 	Unready     bool   `json:"unready,omitempty"`
 	Terminating bool   `json:"terminating,omitempty"`
+}
+
+// TakesRequests reports whether it may be picked, if it is well.
+func (u Upstream) TakesRequests() bool { return u.Weight > 0 && !u.Draining && !u.Unready }
+
+// Serves reports whether it takes requests, and is likely to answer them.
+func (u Upstream) Serves() bool {
+	return u.TakesRequests() && !slices.ContainsFunc(u.States, diagnosis.State.Broken)
 }
 
 // Load counts requests on an upstream.
@@ -143,15 +179,17 @@ type ClassLoad struct {
 	Load
 }
 
-// Read returns a pool's present state. healthy gives the verdict of health checks.
-func Read(source telemetry.Source, healthy func(address string) bool) Pool {
-	config, status := source.Balancer.Config(), source.Balancer.Status()
+// Read returns a pool's present state.
+func Read(source telemetry.Source) Pool {
+	config, report := source.Balancer.Config(), source.Observe()
+	status := report.Status
 	pool := Pool{
 		Name: source.Name, Strategy: config.Strategy, View: config.View, Imbalance: telemetry.Imbalance(status),
 		Queue:      Queue{Enabled: config.Limited(), Length: max(config.QueueLength, 0), TimeoutMS: Milliseconds(config.QueueTimeout)},
 		Upstreams:  make([]Upstream, len(status.Servers)),
 		Affinity:   Affinity(status.Affinity),
 		Preference: status.Preference, Fallbacks: status.Fallbacks, RejectedReports: map[string]uint64{},
+		Diagnosis: Diagnosis{report.States, report.Summary}, Changes: append([]diagnosis.Change{}, report.Changes...),
 	}
 	if config.RetryBudget.Share != 0 {
 		pool.Retries = new(Retries(status.Retries))
@@ -162,15 +200,15 @@ func Read(source telemetry.Source, healthy func(address string) bool) Pool {
 	if source.Discovery != nil {
 		pool.Discovery = newDiscovery(source.Discovery.Listing())
 	}
-	if source.Counters != nil {
-		pool.RejectedReports = source.Counters.Rejected()
-	}
+	maps.Copy(pool.RejectedReports, status.RejectedReports)
 	for class, c := range status.Classes {
-		pool.Classes = append(pool.Classes, Class{Class: class, Choices: c.Choices, Waiting: c.Waiting, Shed: c.Shed, TimedOut: c.TimedOut, Reserve: config.Reserve[class]})
+		pool.Classes = append(pool.Classes, Class{
+			Class: class, Choices: c.Choices, Waiting: c.Waiting, Shed: c.Shed, TimedOut: c.TimedOut, Refused: c.Refused, Reserve: config.Reserve[class],
+		})
 		pool.Queue.Waiting += c.Waiting
 	}
 	for i, server := range status.Servers {
-		pool.Upstreams[i] = NewUpstream(server, status.Fleet, healthy(server.Address))
+		pool.Upstreams[i] = newUpstream(server, status.Fleet, &report.Upstreams[i])
 		pool.InFlight += server.Load.InFlight
 	}
 	pool.Flows = newFlows(source.Balancer.BusiestFlows(listedFlows), source.ShowNames)
@@ -178,10 +216,16 @@ func Read(source telemetry.Source, healthy func(address string) bool) Pool {
 	return pool
 }
 
-// NewUpstream returns one server's state. fleet may be nil, and is no newer than server.
-func NewUpstream(server balancer.ServerStatus, fleet *balancer.FleetStatus, healthy bool) Upstream {
+// Absent returns a server that discovery has left out for now. fleet may be nil, and is no newer than server.
+func Absent(server balancer.ServerStatus, fleet *balancer.FleetStatus) Upstream {
+	return newUpstream(server, fleet, diagnosis.OfAbsent(&server, fleet))
+}
+
+func newUpstream(server balancer.ServerStatus, fleet *balancer.FleetStatus, found *diagnosis.Upstream) Upstream {
 	upstream := Upstream{
-		Address: server.Address, Weight: server.Weight, Draining: server.Draining, Backup: server.Tier > 0, Healthy: healthy,
+		Address: server.Address, Weight: server.Weight, Draining: server.Draining, Backup: server.Tier > 0, Healthy: !server.Down,
+		Diagnosis: Diagnosis{found.States, found.Summary()}, Share: rounded(found.Share), LatencyRatio: rounded(found.LatencyRatio),
+		SilentMS: Milliseconds(found.Silence), PauseMS: Milliseconds(server.Pause),
 		Load: Load(server.Load), Failures: server.Failures, Penalty: server.Penalty, Warmth: server.Warmth, Slowness: server.Slowness,
 		FleetInFlight: fleetInFlight(fleet, &server), Unstored: unstored(fleet, server.Address),
 		Zone: server.Zone, Pod: server.Name, Unready: server.Unready, Terminating: server.Terminating,
@@ -203,3 +247,6 @@ func NewUpstream(server balancer.ServerStatus, fleet *balancer.FleetStatus, heal
 
 // Milliseconds returns d in milliseconds, to the microsecond.
 func Milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e3 }
+
+// rounded drops the digits that mean nothing.
+func rounded(x float64) float64 { return math.Round(x*1e4) / 1e4 }

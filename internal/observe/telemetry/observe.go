@@ -1,12 +1,11 @@
 package telemetry
 
 import (
-	"errors"
-
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
 
 	"github.com/dwaylb/dway/balancer"
+	"github.com/dwaylb/dway/internal/observe/diagnosis"
 )
 
 // observables are the instruments that are read at collection.
@@ -17,7 +16,9 @@ type observables struct {
 	limit, flows, overShare, retries              metric.Int64Observable
 	depth, reportAge, penalty, warmth, imbalance  metric.Float64Observable
 	latency, slowness, preference                 metric.Float64Observable
-	zoned, discovery                              metric.Int64Observable
+	zoned, discovery, capacity, refusals          metric.Int64Observable
+	poolState, upstreamState                      metric.Int64Observable
+	pause                                         metric.Float64Observable
 	fleet                                         fleetObservables
 }
 
@@ -31,7 +32,7 @@ func (f *factory) observables() *observables {
 		failures:   f.counter("dway.upstream.failures", "{request}", "Requests that the upstream failed, or left unanswered for far longer than its peers take."),
 		penalty:    f.floatGauge("dway.upstream.penalty", "1", "How much more the upstream fails than its peers, from 0 to 1."),
 		warmth:     f.floatGauge("dway.upstream.warmth", "1", "The part of its share that slow start allows the upstream."),
-		latency:    f.floatGauge("dway.upstream.latency", "s", "Recent mean time until the upstream begins to answer."),
+		latency:    f.floatGauge("dway.upstream.latency", "s", "Recent mean time until the upstream begins to answer, for the pool's usual mix of routes."),
 		slowness:   f.floatGauge("dway.upstream.slowness", "1", "How many times the upstream's depth counts, because it has been found slow. 1 is usual."),
 		weight:     f.gauge("dway.upstream.weight", "{weight}", "The upstream's weight."),
 		tier:       f.gauge("dway.upstream.tier", "{tier}", "1 or more for a backup. Other upstreams have no series."),
@@ -51,13 +52,23 @@ func (f *factory) observables() *observables {
 		preference: f.floatGauge("dway.pool.preference", "1", "The share of picks that prefer the idle upstream that has answered soonest."),
 		imbalance:  f.floatGauge("dway.pool.imbalance", "1", "The busiest upstream's depth over the mean, for their weights. 1 is even."),
 
+		poolState:     f.gauge("dway.pool.state", "{state}", "1 for each state that the pool is in, such as ok, overloaded or outage."),
+		upstreamState: f.gauge("dway.upstream.state", "{state}", "1 for each state that the upstream is in, such as up, slow, down or drained."),
+		pause:         f.floatGauge("dway.upstream.pause", "s", "What is left of the pause that the upstream has asked for. It is absent otherwise."),
+		capacity:      f.gauge("dway.queue.capacity", "{request}", "The most requests that may wait for a slot. It is absent while there is no limit to wait for."),
+		refusals:      f.counter("dway.pool.refusals", "{request}", "Requests that got no upstream, by the reason."),
+
 		promptMemory: f.level("dway.prompt.memory", "By", "Memory that holds the bodies which were read for their affinity keys."),
 		promptSkips:  f.counter("dway.prompt.skips", "{request}", "Requests that got no affinity key, because the pool's memory for prompts was full."),
 	}
 }
 
 func (m *observables) observe(o metric.Observer, source Source) {
-	pool, status := poolKey.String(label(source.Name)), source.Balancer.Status()
+	pool, report := poolKey.String(label(source.Name)), source.Observe()
+	status := report.Status
+	for _, state := range report.States {
+		o.ObserveInt64(m.poolState, 1, labels(pool, stateKey.String(string(state))))
+	}
 	o.ObserveFloat64(m.imbalance, Imbalance(status), labels(pool))
 	o.ObserveFloat64(m.preference, status.Preference, labels(pool))
 	if keyed := status.Affinity; keyed.First+keyed.Other > 0 {
@@ -81,6 +92,9 @@ func (m *observables) observe(o metric.Observer, source Source) {
 		o.ObserveInt64(m.retries, int64(status.Retries.Allowed), labels(pool, attribute.String("result", "allowed")))
 		o.ObserveInt64(m.retries, int64(status.Retries.Denied), labels(pool, attribute.String("result", "denied")))
 	}
+	if config.Limited() {
+		o.ObserveInt64(m.capacity, int64(max(config.QueueLength, 0)), labels(pool))
+	}
 	fair := config.Fair != balancer.Fairness{}
 	if fair {
 		o.ObserveInt64(m.flows, int64(status.Flows), labels(pool))
@@ -89,10 +103,8 @@ func (m *observables) observe(o metric.Observer, source Source) {
 	for reason, count := range status.Fallbacks {
 		o.ObserveInt64(m.fallbacks, int64(count), labels(pool, reasonKey.String(reason)))
 	}
-	if source.Counters != nil {
-		for reason, count := range source.Counters.Rejected() {
-			o.ObserveInt64(m.rejections, int64(count), labels(pool, reasonKey.String(reason)))
-		}
+	for reason, count := range status.RejectedReports {
+		o.ObserveInt64(m.rejections, int64(count), labels(pool, reasonKey.String(reason)))
 	}
 	for i, state := range status.Classes {
 		class := classKey.Int(i)
@@ -100,18 +112,21 @@ func (m *observables) observe(o metric.Observer, source Source) {
 		o.ObserveInt64(m.choices, int64(state.Choices), labels(pool, class))
 		o.ObserveInt64(m.sheds, int64(state.Shed), labels(pool, class, reasonKey.String("full")))
 		o.ObserveInt64(m.sheds, int64(state.TimedOut), labels(pool, class, reasonKey.String("timeout")))
+		for reason, count := range state.Refused {
+			o.ObserveInt64(m.refusals, int64(count), labels(pool, class, reasonKey.String(reason)))
+		}
 		if fair {
 			o.ObserveInt64(m.overShare, int64(state.OverShare), labels(pool, class))
 		}
 	}
 	for i := range status.Servers {
 		if !source.Omitted[status.Servers[i].Address] {
-			m.observeServer(o, pool, &status.Servers[i])
+			m.observeServer(o, pool, &status.Servers[i], report.Upstreams[i].States)
 		}
 	}
 }
 
-func (m *observables) observeServer(o metric.Observer, pool attribute.KeyValue, server *balancer.ServerStatus) {
+func (m *observables) observeServer(o metric.Observer, pool attribute.KeyValue, server *balancer.ServerStatus, states []diagnosis.State) {
 	upstream := upstreamKey.String(label(server.Address))
 	whole := []metric.ObserveOption{labels(pool, upstream)}
 	o.ObserveInt64(m.available, oneIf(takesRequests(server)), whole...)
@@ -125,6 +140,12 @@ func (m *observables) observeServer(o metric.Observer, pool attribute.KeyValue, 
 	o.ObserveFloat64(m.slowness, server.Slowness, whole...)
 	if server.Latency > 0 {
 		o.ObserveFloat64(m.latency, server.Latency.Seconds(), whole...)
+	}
+	for _, state := range states {
+		o.ObserveInt64(m.upstreamState, 1, labels(pool, upstream, stateKey.String(string(state))))
+	}
+	if server.Pause > 0 {
+		o.ObserveFloat64(m.pause, server.Pause.Seconds(), whole...)
 	}
 	if server.Tier > 0 {
 		o.ObserveInt64(m.tier, int64(server.Tier), whole...)
@@ -169,45 +190,4 @@ func oneIf(condition bool) int64 {
 		return 1
 	}
 	return 0
-}
-
-// factory makes observable instruments, and keeps them and their errors.
-type factory struct {
-	meter metric.Meter
-	made  []metric.Observable
-	err   error
-}
-
-func (f *factory) keep(instrument metric.Observable, err error) {
-	f.made, f.err = append(f.made, instrument), errors.Join(f.err, err)
-}
-
-func (f *factory) counter(name, unit, help string) metric.Int64Observable {
-	instrument, err := f.meter.Int64ObservableCounter(name, metric.WithUnit(unit), metric.WithDescription(help))
-	f.keep(instrument, err)
-	return instrument
-}
-
-func (f *factory) level(name, unit, help string) metric.Int64Observable {
-	instrument, err := f.meter.Int64ObservableUpDownCounter(name, metric.WithUnit(unit), metric.WithDescription(help))
-	f.keep(instrument, err)
-	return instrument
-}
-
-func (f *factory) floatLevel(name, unit, help string) metric.Float64Observable {
-	instrument, err := f.meter.Float64ObservableUpDownCounter(name, metric.WithUnit(unit), metric.WithDescription(help))
-	f.keep(instrument, err)
-	return instrument
-}
-
-func (f *factory) gauge(name, unit, help string) metric.Int64Observable {
-	instrument, err := f.meter.Int64ObservableGauge(name, metric.WithUnit(unit), metric.WithDescription(help))
-	f.keep(instrument, err)
-	return instrument
-}
-
-func (f *factory) floatGauge(name, unit, help string) metric.Float64Observable {
-	instrument, err := f.meter.Float64ObservableGauge(name, metric.WithUnit(unit), metric.WithDescription(help))
-	f.keep(instrument, err)
-	return instrument
 }

@@ -17,6 +17,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/prompt"
+	"github.com/dwaylb/dway/internal/observe/diagnosis"
 	"github.com/dwaylb/dway/internal/safe"
 	"github.com/dwaylb/dway/priority"
 )
@@ -28,6 +29,7 @@ const (
 	upstreamKey = attribute.Key("upstream")
 	classKey    = attribute.Key("class")
 	reasonKey   = attribute.Key("reason")
+	stateKey    = attribute.Key("state")
 )
 
 // waitBounds, in seconds, reach from a quick hand-over to twice the queue's default timeout.
@@ -39,7 +41,8 @@ type Source struct {
 	ShowNames bool
 	Name      string
 	Balancer  *balancer.Balancer
-	Counters  *Counters       // may be nil
+	// Observe returns the pool's status, with its diagnosis.
+	Observe   func() *diagnosis.Report
 	Prompts   *prompt.Budget  // may be nil
 	Discovery balancer.Source // may be nil
 	// Omitted is the upstreams that get no series of their own. It may be nil.

@@ -24,6 +24,7 @@ import (
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/live/prompt"
+	"github.com/dwaylb/dway/internal/observe/diagnosis"
 	"github.com/dwaylb/dway/internal/observe/telemetry"
 	"github.com/dwaylb/dway/internal/share"
 	"github.com/dwaylb/dway/priority"
@@ -58,6 +59,11 @@ func servers(n int) []balancer.Server {
 
 // export shows a source as Prometheus would see it.
 func export(source telemetry.Source, options ...sdk.Option) (*prometheus.Registry, *telemetry.Instruments) {
+	var watcher diagnosis.Watcher
+	pool := &diagnosis.Pool{Balancer: source.Balancer}
+	if source.Observe == nil {
+		source.Observe = func() *diagnosis.Report { return watcher.Observe(pool, time.Now()) }
+	}
 	registry := prometheus.NewRegistry()
 	reader := must(exporter.New(exporter.WithRegisterer(registry), exporter.WithoutScopeInfo(), exporter.WithoutTargetInfo()))
 	provider := sdk.NewMeterProvider(append(options, sdk.WithReader(reader))...)
@@ -117,7 +123,11 @@ func busyPool(t *testing.T) (*balancer.Balancer, *prometheus.Registry, *telemetr
 	counters.RejectReport("malformed")
 	prompts := &prompt.Budget{Limit: 1}
 	prompts.Peek(t.Context(), io.NopCloser(strings.NewReader(`{"prompt":"Hi"}`)))
-	registry, instruments := export(telemetry.Source{Name: "p", Balancer: pool, Counters: counters, Prompts: prompts, Discovery: lostSource{}})
+	observed := &diagnosis.Pool{Balancer: pool, Amend: func(status *balancer.Status) {
+		status.RejectedReports, status.Servers[1].Pause = counters.Rejected(), time.Minute
+	}}
+	observe := func() *diagnosis.Report { return new(diagnosis.Watcher).Observe(observed, now) }
+	registry, instruments := export(telemetry.Source{Name: "p", Balancer: pool, Observe: observe, Prompts: prompts, Discovery: lostSource{}})
 	instruments.RecordWait(t.Context(), "p", 1, 250*time.Millisecond)
 	return pool, registry, instruments
 }
@@ -161,6 +171,14 @@ func TestValues(t *testing.T) {
 		"dway_queue_length 1 p":                    0,
 		"dway_queue_sheds_total 1 p full":          1,
 		"dway_queue_sheds_total 1 p timeout":       1,
+		"dway_queue_capacity p":                    1,
+		"dway_pool_refusals_total 1 p queue_full":  1,
+		"dway_pool_refusals_total 1 p timeout":     1,
+		"dway_pool_refusals_total 1 p too_late":    0,
+		"dway_pool_state p overloaded":             1,
+		"dway_upstream_state p paused b":           1,
+		"dway_upstream_state p backup b":           1,
+		"dway_upstream_pause_seconds p b":          60,
 		"dway_queue_wait_seconds 1 p":              0.25,
 		"dway_pool_fallbacks_total p no_server":    0,
 		"dway_pool_choices 0 p":                    float64(status.Classes[0].Choices),
@@ -261,13 +279,13 @@ func TestCountersLoseNothing(t *testing.T) {
 }
 
 func TestAnnotate(t *testing.T) {
-	const always = "dway.pool=p dway.class=2 dway.wait=1.5 "
+	const always = "dway.pool=p dway.class=2 dway.reason=idle dway.wait=1.5 "
 	for want, d := range map[string]telemetry.Decision{
 		always: {},
 		always + "dway.upstream=a dway.estimate=3 ":                      {Upstream: "a", Estimate: 3, ReportAge: -1},
 		always + "dway.upstream=a dway.estimate=0 dway.report_age=0.25 ": {Upstream: "a", ReportAge: time.Second / 4},
 	} {
-		d.Pool, d.Class, d.Wait = "p", 2, 1500*time.Millisecond
+		d.Pool, d.Reason, d.Class, d.Wait = "p", "idle", 2, 1500*time.Millisecond
 		recorder := tracetest.NewSpanRecorder()
 		ctx, span := sdktrace.NewTracerProvider(sdktrace.WithSpanProcessor(recorder)).Tracer("").Start(t.Context(), "")
 		telemetry.Annotate(ctx, &d)
