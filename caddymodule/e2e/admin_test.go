@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -36,12 +37,16 @@ func TestTheAdminAPIShowsPools(t *testing.T) {
 	p.occupy(f, 2, "/hold")
 	p.enqueue("/")
 	_, body = p.Call(http.MethodGet, "/dway/pools/api/", "")
-	equal(t, "pool", body, `{"name":"api","strategy":"mine_then_total","view":"aged","in_flight":2,"imbalance":1,"preference":0,`+
+	body = regexp.MustCompile(`It gets [\d.]+ requests? a second`).ReplaceAllString(body, "It gets some")
+	equal(t, "pool", body, `{"name":"api","states":["ok"],"summary":"It gets some, and has 1 upstream ready; the queue holds 1.",`+
+		`"strategy":"mine_then_total","view":"aged","in_flight":2,"imbalance":1,"preference":0,`+
 		`"queue":{"enabled":true,"waiting":1,"length":5,"timeout_ms":60000},`+
-		`"classes":[{"class":0,"choices":1,"waiting":1,"shed":0,"timed_out":0}],`+
-		`"upstreams":[{"address":"`+f.String()+`","weight":2,"draining":false,"backup":false,"healthy":true,"picks":2,"in_flight":2,"depth":2,`+
-		`"classes":[{"class":0,"picks":2,"in_flight":2,"depth":2}],"max_in_flight":2,"failures":0,"penalty":0,"warmth":1,"latency_ms":null,"slowness":1,"report_age_ms":null}],`+
-		`"fallbacks":{"failing":0,"no_server":0,"tried":0,"warming":0},"rejected_reports":{}}`+"\n")
+		`"classes":[{"class":0,"choices":1,"waiting":1,"shed":0,"timed_out":0,`+
+		`"refused":{"client_left":0,"no_server":0,"over_share":0,"queue_full":0,"timeout":0,"too_late":0}}],`+
+		`"upstreams":[{"address":"`+f.String()+`","states":["full"],"summary":"It is at its limit of 2 requests.",`+
+		`"weight":2,"draining":false,"backup":false,"healthy":true,"picks":2,"in_flight":2,"depth":2,`+
+		`"classes":[{"class":0,"picks":2,"in_flight":2,"depth":2}],"max_in_flight":2,"failures":0,"penalty":0,"warmth":1,"latency_ms":null,"slowness":1,`+
+		`"report_age_ms":null,"share":1}],"fallbacks":{"failing":0,"no_server":0,"tried":0,"warming":0},"rejected_reports":{},"changes":[]}`+"\n")
 }
 
 func TestTheAdminAPISaysWhatIsWrong(t *testing.T) {

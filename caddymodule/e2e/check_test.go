@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -75,6 +76,12 @@ func countOn(b *backend, calls []*call) (n int) {
 func decode[T any](text string) (value T) {
 	check(json.Unmarshal([]byte(text), &value))
 	return value
+}
+
+// readFile returns "" for a file that is not there yet.
+func readFile(path string) string {
+	text, _ := os.ReadFile(path)
+	return string(text)
 }
 
 func encode(value any) []byte { return must(json.Marshal(value)) }

@@ -63,6 +63,7 @@ func TestSpansSayWhyThisUpstream(t *testing.T) {
 	}
 	first, waiter, shed := byClass[0], byClass[1], byClass[2]
 	equal(t, "upstream", first["dway.upstream"].GetStringValue(), f.String())
+	equal(t, "reasons", fmt.Sprint(first["dway.reason"].GetStringValue(), " ", waiter["dway.reason"].GetStringValue(), " ", shed["dway.reason"].GetStringValue()), "idle queued queue_full")
 	equal(t, "report age before any report", first["dway.report_age"], nil)
 	equal(t, "estimate", waiter["dway.estimate"].GetDoubleValue(), 4)
 	between(t, "wait", waiter["dway.wait"].GetDoubleValue(), 1e-6, patience.Seconds())

@@ -82,14 +82,20 @@ func (p process) withNewAdmin() *caddyharness.Caddy {
 // endpoint, since the old one resets connections while it closes.
 func (p process) reload(directives ...string) {
 	p.t.Helper()
+	p.reloadPools(directives...)
+	if before := p.pool().Fleet; before != nil {
+		await(p.t, "a message on the new connection", true, func() bool { return p.pool().Fleet.SentMessages > before.SentMessages })
+	}
+}
+
+// reloadPools is reload for any number of pools, and does not wait for the store.
+func (p process) reloadPools(directives ...string) {
+	p.t.Helper()
 	next := p.withNewAdmin()
 	if status, body := p.Call(http.MethodPost, "/load", string(must(next.Adapt(p.site(directives...))))); status != http.StatusOK {
 		p.t.Fatalf("the reload gave %d %s", status, body)
 	}
 	p.Caddy = next
-	if before := p.pool().Fleet; before != nil {
-		await(p.t, "a message on the new connection", true, func() bool { return p.pool().Fleet.SentMessages > before.SentMessages })
-	}
 }
 
 func (p process) adminAddress() string { return strings.TrimPrefix(p.Admin, "http://") }

@@ -214,7 +214,7 @@ func (w *middlewareSubject) pool() (pool poolview.Pool) {
 		pool.Queue.Waiting += class.Waiting
 	}
 	for _, server := range status.Servers {
-		pool.Upstreams = append(pool.Upstreams, poolview.NewUpstream(server, status.Fleet, true))
+		pool.Upstreams = append(pool.Upstreams, poolview.Absent(server, status.Fleet))
 	}
 	return pool
 }

@@ -36,7 +36,13 @@ func TestAFleetWithAnEarlierRelease(t *testing.T) {
 			checkReloadsThereAndBack(f, options, today, earlier, earlier, today)
 			checkReloadsThereAndBack(f, options, earlier, today, today, earlier)
 
-			checkDeployScript(t, scriptsOf("../../docs/sharing.md")[0], f, today, earlier)
+			today.everywhere(f.all[0].address, "drain")
+			awaitSetting(f.all[0], 1, true, today, earlier)
+			equal(t, "a drain of the address is confirmed", today.everywhere(f.all[0].address, "drain?wait=30s").Empty, true)
+			earlier.steer("api", f.all[0], "restore", "")
+			awaitSetting(f.all[0], 1, false, today, earlier)
+
+			checkDeployScript(t, releasedLoop, f, today, earlier)
 			checkNothingIsIgnored(t, earlier)
 			checkNothingIsIgnored(t, today)
 		})

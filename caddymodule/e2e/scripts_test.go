@@ -3,14 +3,12 @@
 package e2e
 
 import (
-	"bufio"
 	"bytes"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
-	"sync/atomic"
 	"testing"
 
 	"github.com/dwaylb/dway/internal/rig/teststore"
@@ -18,15 +16,20 @@ import (
 
 const documentedAdmin = "localhost:2019"
 
+// releasedLoop is how the manuals of earlier releases had a deploy wait for a fleet.
+const releasedLoop = `upstream=localhost:2019/dway/pools/api/upstreams/app1:8080
+until [ "$(curl -fsS -X POST $upstream/drain | jq .fleet_in_flight)" = 0 ]; do sleep 0.05; done`
+
 var (
 	shellBlock         = regexp.MustCompile("(?ms)^```(?:sh|bash)\n(.*?)^```")
-	documentedUpstream = regexp.MustCompile(`/dway/pools/(\w+)/upstreams/([\w.]+:\d+)`)
+	callsAdmin         = regexp.MustCompile(documentedAdmin + `|(?m)^dway (status|drain|restore)`)
+	documentedUpstream = regexp.MustCompile(`(?:/upstreams/|dway drain )([\w.]+:\d+)`)
 )
 
 // scriptsOf returns the shell scripts of a page that call the admin API.
 func scriptsOf(page string) (scripts []string) {
 	for _, match := range shellBlock.FindAllStringSubmatch(string(must(os.ReadFile(page))), -1) {
-		if strings.Contains(match[1], documentedAdmin) {
+		if callsAdmin.MatchString(match[1]) {
 			scripts = append(scripts, match[1])
 		}
 	}
@@ -34,52 +37,52 @@ func scriptsOf(page string) (scripts []string) {
 }
 
 func TestTheManualsScriptsWork(t *testing.T) {
-	deploys := map[string]bool{}
+	t.Setenv("PATH", buildDway(t)+string(filepath.ListSeparator)+os.Getenv("PATH"))
+	scripts, deploys := map[string][]string{"the released loop": {releasedLoop}}, 0
 	for _, page := range append(must(filepath.Glob("../../docs/*.md")), "../../README.md") {
-		for _, script := range scriptsOf(page) {
-			name, drains := filepath.Base(page), strings.Contains(script, "/drain")
-			deploys[name] = deploys[name] || drains
+		scripts[filepath.Base(page)] = scriptsOf(page)
+	}
+	for name := range scripts {
+		for _, script := range scripts[name] {
 			t.Run(name, func(t *testing.T) {
 				f, options := newFleet(t, 2), "name api; share "+teststore.Start(t, "").URL()
-				switch {
-				case strings.Contains(script, "fleet_in_flight") && drains:
-					asked, busy := startProcess(t, dway(f, options)), startProcess(t, dway(f, options))
-					awaitAgreement(asked, busy)
-					checkDeployScript(t, script, f, asked, busy)
-				case drains:
-					p := startProcess(t, dway(f, ""))
-					checkDeployScript(t, script, f, p, p)
-				default:
-					p := startProcess(t, dway(f, options))
-					awaitAgreement(p)
-					output := startScript(t, script, p).wait()
-					equal(t, "it prints fields: "+output, strings.Contains(output, `": `), true)
+				asked := startProcess(t, dway(f, options))
+				if !documentedUpstream.MatchString(script) {
+					awaitAgreement(asked)
+					output := startScript(t, script, asked).wait()
+					equal(t, "it prints something of the pool: "+output, strings.Contains(output, `": `) || strings.Contains(output, f.all[0].address), true)
+					return
 				}
+				deploys++
+				equal(t, "its wait has a limit", script == releasedLoop || regexp.MustCompile(`wait[ =]\d`).MatchString(script), true)
+				busy := startProcess(t, dway(f, options))
+				awaitAgreement(asked, busy)
+				checkDeployScript(t, script, f, asked, busy)
 			})
 		}
 	}
-	equal(t, "both pages have a deploy script", deploys["sharing.md"] && deploys["admin-api.md"], true)
+	between(t, "deploy scripts", deploys, 3, 10)
 }
 
-// checkDeployScript runs a script against one proxy while another, or the same, has a request on
-// the backend. It must wait for that request, and then end.
+// checkDeployScript runs a script against one proxy while another has a request on the backend.
+// It must wait for that request, and then end.
 func checkDeployScript(t *testing.T, script string, f *fleet, asked, busy process) {
 	t.Helper()
 	held := busy.occupy(f, 1, "/hold")[0]
-	running := startScript(t, strings.ReplaceAll(script, documentedUpstream.FindStringSubmatch(script)[2], held.backend.address), asked)
+	running := startScript(t, strings.ReplaceAll(script, documentedUpstream.FindStringSubmatch(script)[1], held.backend.address), asked)
 	awaitSetting(held.backend, 1, true, asked, busy)
-	pauses := running.pauses.Load()
-	await(t, "the script waits", true, func() bool { return running.pauses.Load() > pauses+3 })
+	asked.awaitFleetInFlight(held.backend, 1)
 	equal(t, "requests to the drained backend", busy.spread(10)[held.backend.address], 0)
+	heard := asked.pool().Fleet.ReceivedMessages
+	await(t, "some heartbeats", true, func() bool { return asked.pool().Fleet.ReceivedMessages > heard+3 })
+	equal(t, "the script has ended too soon", len(running.ended), 0)
 	held.finish()
 	running.wait()
-	awaitSetting(held.backend, 1, !strings.Contains(script, "/restore"), asked, busy)
+	awaitSetting(held.backend, 1, !strings.Contains(script, "restore"), asked, busy)
 }
 
-// runningScript is a script whose pauses are short, and counted.
 type runningScript struct {
 	t              *testing.T
-	pauses         atomic.Int64
 	stdout, stderr bytes.Buffer
 	ended          chan error
 }
@@ -92,21 +95,11 @@ func startScript(t *testing.T, script string, p process) *runningScript {
 		}
 	}
 	s := &runningScript{t: t, ended: make(chan error, 1)}
-	pauses, paused, err := os.Pipe()
-	check(err)
-	defer paused.Close()
-	const prelude = "set -e; sleep() { echo >&3; command sleep 0.05; }\n"
-	shell := exec.CommandContext(t.Context(), "sh", "-c", prelude+strings.ReplaceAll(script, documentedAdmin, p.adminAddress()))
-	shell.Env = []string{"PATH=" + os.Getenv("PATH")} // Above all, curl must get no HTTP proxy.
-	shell.Stdout, shell.Stderr, shell.ExtraFiles = &s.stdout, &s.stderr, []*os.File{paused}
+	shell := exec.CommandContext(t.Context(), "sh", "-ec", strings.ReplaceAll(script, documentedAdmin, p.adminAddress()))
+	shell.Env = []string{"PATH=" + os.Getenv("PATH"), "CADDY_ADMIN=" + p.adminAddress()} // Above all, curl must get no HTTP proxy.
+	shell.Stdout, shell.Stderr = &s.stdout, &s.stderr
 	check(shell.Start())
-	go func() {
-		defer pauses.Close()
-		for lines := bufio.NewScanner(pauses); lines.Scan(); {
-			s.pauses.Add(1)
-		}
-		s.ended <- shell.Wait()
-	}()
+	go func() { s.ended <- shell.Wait() }()
 	return s
 }
 

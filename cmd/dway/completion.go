@@ -33,6 +33,9 @@ func flagWords(command string) map[string][]string {
 		"table":         study.Tables(),
 		"lag-reading":   {"nearest", "at_least"},
 	}
+	if command == "status" || command == "drain" || command == "restore" {
+		words["format"] = []string{"text", "json"}
+	}
 	for _, o := range whatif.Options {
 		// The paper's model has strategies, but no automatic choices.
 		if command != "simulate" || o.Name == "strategy" {

@@ -1,4 +1,4 @@
-// Command dway studies d-way load balancing offline, with the code that serves Caddy.
+// Command dway questions and steers a running Caddy, and studies d-way load balancing offline with the same code.
 package main
 
 import (
@@ -12,9 +12,10 @@ import (
 )
 
 const (
-	exitOK      = 0
-	exitFailure = 1
-	exitUsage   = 2
+	exitOK       = 0
+	exitFailure  = 1
+	exitUsage    = 2
+	exitNotEmpty = 3
 )
 
 func main() {
@@ -40,6 +41,9 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	case misused || !started:
 		fmt.Fprintf(stderr, "dway: %v\nRun '%s --help' for usage.\n", err, cmd.CommandPath())
 		return exitUsage
+	case errors.Is(err, errNotEmpty):
+		fmt.Fprintf(stderr, "dway: %v\n", err)
+		return exitNotEmpty
 	case interrupted(err):
 		fmt.Fprintln(stderr, "dway: interrupted; any results shown are those that had finished")
 	default:

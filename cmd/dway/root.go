@@ -11,7 +11,7 @@ import (
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "dway",
-		Short:         "Study d-way load balancing offline, with the code that serves Caddy",
+		Short:         "Question and steer dway in a running Caddy, or study load balancing offline",
 		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
@@ -19,6 +19,9 @@ func newRootCommand() *cobra.Command {
 	root.SetVersionTemplate("dway {{.Version}}\n")
 	root.SetFlagErrorFunc(explainFlagError)
 	root.AddCommand(
+		newStatusCommand(),
+		newDrainCommand(),
+		newRestoreCommand(),
 		newInspectCommand(),
 		newAdviseCommand(),
 		newReplayCommand(),

@@ -75,3 +75,9 @@ func (s *selection) Group() uint64 {
 	}
 	return group
 }
+
+// nowhere is the host of a request for which Caddy has no upstream.
+type nowhere struct{}
+
+func (nowhere) Check(int, string) (balancer.Condition, int) { return balancer.Excluded, 0 }
+func (nowhere) Group() uint64                               { return 0 }

@@ -28,6 +28,8 @@ func (s *selection) placeholder(key string) (any, bool) {
 		return decision.Flow.Label(decision.ShowNames), true
 	case "upstream":
 		return decision.Upstream, true
+	case "reason":
+		return decision.Reason, true
 	case "estimate":
 		return onlyIf(decision.Upstream != "", math.Round(decision.Estimate*100)/100), true
 	case "report_age":

@@ -36,10 +36,11 @@ func newPool() *Pool {
 
 // adopt puts the options and upstreams of the handlers' route in force.
 func (p *Pool) adopt(handlers []*Handler) (undo func()) {
-	h, before := handlers[0], p.Balancer.Status().Servers
+	h, before, drained := handlers[0], p.Balancer.Status().Servers, drains.addresses()
+	p.Balancer.Drains().Follow(drained, drains.review)
 	settings := exchange.Settings{
 		Name: h.route.name, Classes: h.Classifier.PassedOn(), Reports: h.Reports, Poll: h.Poll, Store: h.Store, Instruments: h.instruments,
-		WatchLate: h.transport != nil && !h.Balancer.Limited(), Logger: h.Logger, ShowNames: h.ShowNames,
+		WatchLate: h.transport != nil && !h.Balancer.Limited(), Logger: h.Logger, ShowNames: h.ShowNames, CheckHealth: p.checkHealth,
 	}
 	if h.feed != nil {
 		settings.Source, settings.SetEndpoints = h.feed, p.setEndpoints
@@ -68,18 +69,20 @@ func (p *Pool) adopt(handlers []*Handler) (undo func()) {
 	if h.source.kind == watched {
 		p.Relist()
 	}
-	return func() { p.restore(before) }
+	return func() { p.restore(before, drained) }
 }
 
 // restore puts back the operator's drains and weights, which go with an upstream that
 // a config leaves out. The one error that can arise is that an upstream has left since.
-func (p *Pool) restore(earlier []balancer.ServerStatus) {
+func (p *Pool) restore(earlier []balancer.ServerStatus, drainedEverywhere map[string]bool) {
 	now := map[string]balancer.ServerStatus{}
 	for _, server := range p.Balancer.Status().Servers {
 		now[server.Address] = server
 	}
 	for _, server := range earlier {
-		if server.Draining && !now[server.Address].Draining {
+		if drainedEverywhere[server.Address] {
+			p.Balancer.Drains().Mark(server.Address)
+		} else if server.Draining && !now[server.Address].Draining {
 			_ = p.Balancer.SetDraining(server.Address, true)
 		}
 		if server.Weight != now[server.Address].Weight {

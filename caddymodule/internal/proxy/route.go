@@ -16,9 +16,11 @@ var pools = reload.Kind[*Handler, *Pool]{
 	Signs:    []func(next, old *Handler) int{sameName, sameConfig, commonUpstreams},
 	Settle:   makeRoutes,
 	Adopt:    (*Pool).adopt,
-	Start:    (*Pool).Start,
-	Stop:     (*Pool).Stop,
+	Start:    func(p *Pool) { p.Start(); drains.review() },
+	Stop:     func(p *Pool) { p.Stop(); drains.review() },
 }
+
+func init() { drains.running = Running } // As part of its declaration, this would be a cycle.
 
 // Running returns the pools of the config in force.
 func Running() []*Pool { return pools.Running() }

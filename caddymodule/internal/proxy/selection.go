@@ -47,10 +47,11 @@ type selection struct {
 
 // Select chooses an upstream, as a [reverseproxy.Selector] does.
 func (h *Handler) Select(upstreams reverseproxy.UpstreamPool, r *http.Request, w http.ResponseWriter) *reverseproxy.Upstream {
-	if len(upstreams) == 0 && h.source.kind != watched {
+	s := h.selectionFor(r)
+	if len(upstreams) == 0 && h.source.kind != watched { // This pick fails, and so is counted and has its reason.
+		s.attempt, _ = s.pool.Acquire(r, &r.Body, balancer.Request{Class: s.class, Host: nowhere{}})
 		return nil
 	}
-	s := h.selectionFor(r)
 	if s.tries.count++; s.tries.count == 1 && h.Balancer.RetryBudget.Share != 0 {
 		s.tries.start = time.Now()
 	}

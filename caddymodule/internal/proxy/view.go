@@ -2,8 +2,6 @@ package proxy
 
 import (
 	"slices"
-	"strings"
-	"sync"
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/internal/observe/poolview"
@@ -16,27 +14,21 @@ func Views() poolview.List {
 	for _, pool := range Running() {
 		views = append(views, pool.View())
 	}
-	slices.SortFunc(views, func(a, b poolview.Pool) int { return strings.Compare(a.Name, b.Name) })
 	return poolview.NewList(views)
 }
 
 // View returns the pool as the admin API and the status page show it.
-func (p *Pool) View() poolview.Pool {
+func (p *Pool) View() poolview.Pool { return poolview.Read(p.Pool.Source()) }
+
+// checkHealth asks Caddy's health checks. A per-request source leaves no upstreams to ask, only the
+// verdicts that picks have seen.
+func (p *Pool) checkHealth(servers []balancer.ServerStatus) {
 	roster := p.roster.Load()
-	// A per-request source leaves no upstreams to ask, only the verdicts that picks have seen.
-	seenDown := sync.OnceValue(func() map[string]bool {
-		down := map[string]bool{}
-		for _, server := range p.Balancer.Status().Servers {
-			down[server.Address] = server.Down
+	for i := range servers {
+		if place, known := roster.place(i, servers[i].Address); known {
+			servers[i].Down = !roster.healthy(place)
 		}
-		return down
-	})
-	return poolview.Read(p.Pool.Source(), func(address string) bool {
-		if place, known := roster.places[address]; known {
-			return roster.healthy(place)
-		}
-		return !seenDown()[address]
-	})
+	}
 }
 
 // healthy reports whether an upstream passes the health checks of every handler that has it.
@@ -55,7 +47,17 @@ func (p *Pool) ViewUpstream(address string) (_ poolview.Upstream, ok bool) {
 	}
 	fleet := p.Balancer.Status().Fleet
 	absent, ok := p.Balancer.Absent(address)
-	return poolview.NewUpstream(absent, fleet, true), ok
+	return poolview.Absent(absent, fleet), ok
+}
+
+// CaddysCount returns Caddy's own count of the requests at a server, or 0 if it has none. That also has
+// those of other policies, and of pools that a reload has removed.
+func (p *Pool) CaddysCount(address string) int {
+	roster := p.roster.Load()
+	if place, known := roster.places[address]; known {
+		return roster.upstreams[place].NumRequests()
+	}
+	return 0
 }
 
 // Address returns the address of a server that the operator names by that address, by its pod,
