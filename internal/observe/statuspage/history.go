@@ -15,6 +15,8 @@ const (
 	poolSamples = 300
 	// upstreamSamples is a minute. At 24 bytes each, 1,000 upstreams take about 2 MB.
 	upstreamSamples = 60
+	// longestInterval is exceeded only if the process has stood still. What it did meanwhile is not known.
+	longestInterval = 3 * sampleInterval
 	// rateSamples smooths an upstream's rates, which are too small to read second by second.
 	rateSamples = 5
 )
@@ -36,7 +38,8 @@ type poolHistory struct {
 
 // poolSample has rates a second over the interval that ends at TimeMS, and levels at that time.
 type poolSample struct {
-	TimeMS   int64   `json:"time_ms"`
+	TimeMS int64 `json:"time_ms"`
+	// Requests counts those that were refused too. Errors counts those that an upstream has failed.
 	Requests float64 `json:"requests"`
 	Errors   float64 `json:"errors"`
 	Refused  float64 `json:"refused"`
@@ -82,7 +85,7 @@ func (h *history) record(pools []poolview.Pool, now time.Time) {
 			past = new(poolHistory)
 		}
 		// A first reading is only the base for rates: its counts may go back for days.
-		if sample := past.advance(pool, seconds); known {
+		if sample := past.advance(pool, seconds); known && seconds <= longestInterval.Seconds() {
 			sample.TimeMS = timeMS
 			past.samples = last(append(past.samples, sample), poolSamples)
 		}
@@ -96,15 +99,18 @@ func (p *poolHistory) advance(pool poolview.Pool, seconds float64) poolSample {
 	sample := poolSample{Depth: make([]float64, len(pool.Classes))}
 	var refused uint64
 	for _, class := range pool.Classes {
-		refused += class.Shed + class.TimedOut
+		for _, count := range class.Refused {
+			refused += count
+		}
 		sample.Waiting = append(sample.Waiting, class.Waiting)
 	}
 	sample.Refused, p.refused = rate(p.refused, refused, seconds), refused
+	sample.Requests = sample.Refused
 
 	present := make(map[string]*upstreamHistory, len(pool.Upstreams))
 	for _, upstream := range pool.Upstreams {
 		past, known := p.upstreams[upstream.Address]
-		if known {
+		if known && seconds <= longestInterval.Seconds() {
 			now := upstreamSample{upstream.Depth, rate(past.picks, upstream.Picks, seconds), rate(past.failures, upstream.Failures, seconds)}
 			past.samples = last(append(past.samples, now), upstreamSamples)
 			sample.Requests += now.requests

@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/dwaylb/dway/internal/observe/diagnosis"
 	"github.com/dwaylb/dway/internal/observe/poolview"
 )
 
@@ -33,14 +34,18 @@ func (f *fakePools) read() poolview.List {
 	return poolview.NewList(f.pools)
 }
 
+func in(states ...diagnosis.State) poolview.Diagnosis {
+	return poolview.Diagnosis{States: states, Summary: "Gets 4% of requests, where its share is 25%: it fails 38% of its requests, and the others 0%."}
+}
+
 func fakePool(name string, upstreams ...poolview.Upstream) poolview.Pool {
-	return poolview.Pool{Name: name, Imbalance: 1, Classes: []poolview.Class{{Choices: 2}, {Class: 1, Choices: 2}}, Upstreams: append([]poolview.Upstream{}, upstreams...)}
+	return poolview.Pool{Name: name, Diagnosis: in(diagnosis.OK), Imbalance: 1, Classes: []poolview.Class{{Choices: 2}, {Class: 1, Choices: 2}}, Upstreams: append([]poolview.Upstream{}, upstreams...)}
 }
 
 // fakeUpstream has a quarter of its depth in class 0.
 func fakeUpstream(address string, picks uint64, depth float64) poolview.Upstream {
 	return poolview.Upstream{
-		Address: address, Weight: 1, Healthy: true, Warmth: 1, Load: poolview.Load{Picks: picks, Depth: depth}, Failures: picks / 10,
+		Address: address, Diagnosis: in(diagnosis.Up), Weight: 1, Healthy: true, Warmth: 1, Load: poolview.Load{Picks: picks, Depth: depth}, Failures: picks / 10,
 		Classes: []poolview.ClassLoad{{Load: poolview.Load{Depth: depth / 4}}, {Class: 1, Load: poolview.Load{Depth: depth * 3 / 4}}},
 	}
 }
@@ -78,11 +83,11 @@ func TestHistoryHasRatesAndLevels(t *testing.T) {
 	withPage(t, func(t *testing.T, page *Page, sample func(...poolview.Pool)) {
 		sample(fakePool("p", fakeUpstream("a", 1000, 0), fakeUpstream("b", 5000, 0)))
 		pool := fakePool("p", fakeUpstream("a", 1030, 4), fakeUpstream("b", 5010, 8))
-		pool.Classes[1] = poolview.Class{Waiting: 7, Shed: 2, TimedOut: 3}
+		pool.Classes[1] = poolview.Class{Waiting: 7, Refused: map[string]uint64{"queue_full": 2, "no_server": 3}}
 		sample(pool)
 
 		want := poolUpdate{
-			Samples: []poolSample{{TimeMS: time.Now().UnixMilli(), Requests: 40, Errors: 4, Refused: 5, Depth: []float64{3, 9}, Waiting: []int{0, 7}}},
+			Samples: []poolSample{{TimeMS: time.Now().UnixMilli(), Requests: 45, Errors: 4, Refused: 5, Depth: []float64{3, 9}, Waiting: []int{0, 7}}},
 			Upstreams: map[string]upstreamUpdate{
 				"a": {Requests: 30, Errors: 3, Depths: []float64{4}},
 				"b": {Requests: 10, Errors: 1, Depths: []float64{8}},

@@ -38,11 +38,14 @@ class Chart {
   #draw(points) {
     const { lines } = this.spec;
     const top = roundScale(largest(points.map(({ values }) => (lines ? largest(values) : sum(values)))));
-    const edge = (height) => points.map(({ x, values }) => [x, height(values) / top]);
+    const runs = runsOf(points, ({ time }) => time);
     this.#paths(Array.from({ length: largest(points.map(({ values }) => values.length)) }), ({ root }, _, series) => {
-      const stackedTo = (count) => edge((values) => sum(values.slice(0, count)));
-      const path = lines ? edge((values) => values[series]) : [...stackedTo(series + 1), ...stackedTo(series).reverse()];
-      root.setAttribute("d", pathThrough(path));
+      const outline = (run) => {
+        const edge = (height) => run.map(({ x, values }) => [x, height(values) / top]);
+        const stackedTo = (count) => edge((values) => sum(values.slice(0, count)));
+        return lines ? edge((values) => values[series]) : [...stackedTo(series + 1), ...stackedTo(series).reverse()];
+      };
+      root.setAttribute("d", runs.map((run) => pathThrough(outline(run))).join(""));
       root.setAttribute("class", lines?.[series].style ?? "area");
       setColour(root, lines?.[series].colour ?? classColour(series));
     });

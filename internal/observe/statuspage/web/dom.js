@@ -64,6 +64,15 @@ function roundScale(x) {
   return power * [1, 1.5, 2, 3, 5, 8, 10].find((step) => step * power >= x);
 }
 
+const GAP_MS = 3e3; // Samples that are further apart have no line between them.
+
+/** Splits samples into the runs that have no gap in time. */
+function runsOf(samples, timeOf) {
+  const runs = [];
+  samples.forEach((sample, i) => (i && timeOf(sample) - timeOf(samples[i - 1]) <= GAP_MS ? runs.at(-1).push(sample) : runs.push([sample])));
+  return runs;
+}
+
 /** Joins [x, y] points, each from 0 to 1 with y upward, into a path in a 100 by 100 box. */
 const pathThrough = (points) => points.map(([x, y], i) => `${i ? "L" : "M"}${(100 * x).toFixed(2)} ${(100 - 100 * y).toFixed(2)}`).join("");
 

@@ -9,6 +9,8 @@ const index = keyedList(byId("index"), indexEntry, (entry) => entry.name);
 let newestSample = 0;
 let updatedAt = null;
 let paused = false;
+let fault = null; // why the latest poll failed
+let alarm = ""; // as of the figures that are shown
 
 function indexEntry() {
   const [root, name, states] = ["button", "b", "span"].map((tag) => document.createElement(tag));
@@ -29,6 +31,7 @@ async function fetchUpdate() {
   return update;
 }
 
+/** Returns what the tab's title should start with. */
 function show(update) {
   const histories = new Map(Object.entries(update.history));
   const entries = [];
@@ -43,7 +46,8 @@ function show(update) {
   byId("empty").hidden = entries.length > 0;
   setText(byId("release"), update.release);
   updatedAt = new Date();
-  return entries.some(({ badges }) => badges.some(({ level }) => level === "bad"));
+  if (update.pools.some(({ states }) => states.includes("outage"))) return "✕ Outage: ";
+  return entries.some(({ badges }) => badges.some(({ level }) => level === "bad")) ? "✕ " : "";
 }
 
 function showConnection(state, text, titlePrefix = "") {
@@ -54,11 +58,17 @@ function showConnection(state, text, titlePrefix = "") {
 
 const shownSince = () => (updatedAt ? ` Figures are from ${updatedAt.toLocaleTimeString()}.` : "");
 
+function showState() {
+  if (fault) showConnection("lost", `Connection lost (${fault.message}); ${paused ? "paused" : "retrying"}.${shownSince()}`, "Connection lost: ");
+  else showConnection(paused ? "paused" : "live", paused ? `Paused.${shownSince()}` : "● Live", alarm);
+}
+
 async function poll() {
   const update = await fetchUpdate().catch((error) => error);
   if (paused) return;
-  if (update instanceof Error) showConnection("lost", `Connection lost (${update.message}); retrying.${shownSince()}`, "Connection lost: ");
-  else showConnection("live", "● Live", show(update) ? "✕ " : "");
+  fault = update instanceof Error ? update : null;
+  if (!fault) alarm = show(update);
+  showState();
 }
 
 function showFault(error) {
@@ -69,7 +79,8 @@ function showFault(error) {
 byId("pause").addEventListener("click", () => {
   paused = !paused;
   setText(byId("pause"), paused ? "Resume" : "Pause");
-  showConnection("paused", paused ? `Paused.${shownSince()}` : "Connecting…");
+  if (paused || fault) showState();
+  else showConnection("paused", "Connecting…", alarm);
 });
 
 for (;;) {

@@ -1,34 +1,36 @@
 // A pool's upstreams: a table of some, and for a large pool a strip of all.
 
-const TREND_SAMPLES = 60; // as the server keeps
+const TREND_MS = 60e3; // as the server keeps
 const FIRST_ROWS = 50; // "Show more" quadruples it
 const LARGE_POOL = 12; // rows that fit on a screen under the charts
-const LAST_RESORT_PENALTY = 0.5; // as in the balancer
-const NOTABLE_PENALTY = 0.01; // the least that the balancer acts on
+const LEAST_STRIP = 4; // the least depth at the top of the strip, so that one request is no spike
 
-/** Returns an upstream's states, the gravest first. */
-function statesOf(upstream, fleet) {
-  // In a fleet the count is absent until every proxy is known to have stopped.
-  const idle = (fleet ? upstream.fleet_in_flight : upstream.in_flight) === 0;
-  const { healthy, penalty, slowness, draining, warmth, weight, unready, terminating } = upstream;
-  const states = [
-    !healthy && { level: "bad", name: "down" },
-    penalty > LAST_RESORT_PENALTY && { level: "bad", name: "failing", degree: penalty },
-    penalty >= NOTABLE_PENALTY && penalty <= LAST_RESORT_PENALTY && { level: "warn", name: "penalised", degree: penalty },
-    slowness > 1 && { level: "warn", name: "slow", text: `slow ${number(slowness)}×` },
-    draining && { level: "warn", name: idle ? "drained" : "draining" },
-    terminating && { level: "warn", name: "terminating" },
-    unready && !terminating && { level: "warn", name: "not ready" },
-    weight === 0 && { level: "warn", name: "unused" },
-    healthy && !unready && warmth < 1 && { level: "warn", name: "warming", degree: warmth },
-  ].filter(Boolean);
-  if (!states.length) states.push({ level: "good", name: upstream.backup ? "backup" : "up" });
-  else if (upstream.backup) states.push({ level: "good", name: "backup" });
-  return states.map((state) => ({ text: "degree" in state ? `${state.name} ${percent(state.degree)}` : state.name, ...state }));
+// How grave each state is, and its words if they are not its name. The server decides which hold.
+const UPSTREAM_STATES = new Map(Object.entries({
+  down: { level: "bad" },
+  hung: { level: "bad", degree: ({ silent_ms }) => duration(silent_ms) },
+  paused: { level: "bad", degree: ({ pause_ms }) => duration(pause_ms) },
+  failing: { level: "bad" },
+  slow: { degree: ({ latency_ratio }) => `${number(latency_ratio)}×` },
+  stalled: { degree: ({ silent_ms }) => duration(silent_ms) },
+  warming: { degree: ({ warmth }) => percent(warmth) },
+  unready: { name: "not ready" },
+  hot_key: { name: "hot key" },
+  full: { level: "good" }, // Under a limit, that is how a busy server should be.
+  backup: { level: "good" },
+  up: { level: "good" },
+}));
+
+function statesOf(upstream) {
+  return upstream.states.map((word) => {
+    const { level = "warn", name = word, degree } = UPSTREAM_STATES.get(word) ?? {};
+    return { level, name, text: degree ? `${name} ${degree(upstream)}` : name };
+  });
 }
 
 const placeOf = ({ pod, zone }) => [pod, zone].filter(Boolean).join(" · ");
-const gravity = (upstream) => ["good", "warn", "bad"].indexOf(upstream.states[0].level);
+const gravityOf = ({ level }) => ["good", "warn", "bad"].indexOf(level);
+const gravity = (upstream) => largest(upstream.states.map(gravityOf));
 const descending = (key) => (a, b) => key(b) - key(a);
 const addressOrder = new Intl.Collator("en", { numeric: true });
 const ORDERS = new Map([
@@ -54,6 +56,7 @@ class UpstreamRow {
     setText(parts.address, upstream.address);
     setText(parts.place, placeOf(upstream));
     this.#states(upstream.states);
+    setText(parts.summary, upstream.summary);
     setText(parts.depth, number(upstream.depth));
     setText(parts.classes, depths.length > 1 ? depths.map(number).join(" · ") : "");
     // Classes are estimated one by one, so they need not add up to the total, which the bar shows.
@@ -63,8 +66,8 @@ class UpstreamRow {
       root.title = `class ${index}: ${number(depth)}`;
       setColour(root, classColour(index));
     });
-    const newest = trend.depths.length - 1;
-    parts.trend.setAttribute("d", pathThrough(trend.depths.map((depth, i) => [1 - (newest - i) / (TREND_SAMPLES - 1), depth / scales.trend])));
+    const point = ({ time, depth }) => [1 - (trend.depths.at(-1).time - time) / TREND_MS, depth / scales.trend];
+    parts.trend.setAttribute("d", runsOf(trend.depths, ({ time }) => time).map((run) => pathThrough(run.map(point))).join(""));
     const ofFleet = upstream.fleet_in_flight === undefined ? "" : ` of ${number(upstream.fleet_in_flight)}`;
     setText(parts.inFlight, number(upstream.in_flight) + ofFleet + (upstream.max_in_flight === null ? "" : ` / ${number(upstream.max_in_flight)}`));
     setText(parts.requests, number(trend.requests));
@@ -113,7 +116,7 @@ class UpstreamTable {
     const width = sorted.length > 100 ? 1 : 0.85;
     setText(caption, `Depth of all ${number(sorted.length)} upstreams: most ${number(most)}, median ${number(median)}, least ${number(least)}. Ticks mark those with a problem.`);
     strip.setAttribute("viewBox", `0 0 ${sorted.length} 115`);
-    normal.setAttribute("d", sorted.map(({ depth }, x) => `M${x} 100v${-Math.max((100 * depth) / (most || 1), 2)}h${width}V100z`).join(""));
+    normal.setAttribute("d", sorted.map(({ depth }, x) => `M${x} 100v${-Math.max((100 * depth) / Math.max(most, LEAST_STRIP), 2)}h${width}V100z`).join(""));
     troubled.setAttribute("d", sorted.map((upstream, x) => (gravity(upstream) ? `M${x + width / 2} 103V115` : "")).join(""));
   }
 
@@ -123,9 +126,10 @@ class UpstreamTable {
     const matching = this.#upstreams
       .filter((upstream) => `${upstream.address} ${placeOf(upstream)}`.toLowerCase().includes(wanted) || upstream.states.some(({ name }) => name.startsWith(wanted)))
       .sort(ORDERS.get(order.value));
+    const deepest = (samples) => largest(samples.map(({ depth }) => depth));
     const scales = {
-      depth: roundScale(largest(this.#upstreams.map(({ depth, trend }) => Math.max(depth, largest(trend.depths.slice(-10)))))),
-      trend: Math.max(largest(this.#upstreams.map(({ trend }) => largest(trend.depths))), 1),
+      depth: roundScale(largest(this.#upstreams.map(({ depth, trend }) => Math.max(depth, deepest(trend.depths.slice(-10)))))),
+      trend: Math.max(largest(this.#upstreams.map(({ trend }) => deepest(trend.depths))), 1),
     };
     const visible = matching.slice(0, this.#limit);
     this.#rows(visible, (row, upstream) => row.update(upstream, scales));
