@@ -13,7 +13,7 @@ import (
 type Explanation struct {
 	// Chosen is the server that it would get, or "" if it would wait or be refused.
 	Chosen string
-	// Reason is as from [Lease.Reason]. Without a server it is "queued" or "no_server".
+	// Reason is as from [Lease.Reason]. Without a server it is "queued", "queue_full" or "no_server".
 	Reason string
 	// KeyFirst is the first server in the order of the request's key, if it has one.
 	KeyFirst string

@@ -63,6 +63,8 @@ type ServerStatus struct {
 	// Load counts all classes, and ByClass each.
 	Load    ServerLoad
 	ByClass []ServerLoad
+	// Assigned counts those of its picks that came from [Balancer.Assign].
+	Assigned uint64
 	// PeersInFlight is the requests that it holds from the other balancers of a fleet.
 	PeersInFlight int
 	// Failures counts the leases that ended in [Failure], or as [Unanswered] after a wait
@@ -165,7 +167,7 @@ func serverStatus(plan *pool.Plan, m *pool.Member, now time.Duration) ServerStat
 	status := ServerStatus{
 		Server: Server{Address: m.Address, Weight: m.Weight}, Draining: m.Draining, Tier: m.Rank, Down: m.Down(),
 		Failures: m.Failures.Load(), Penalty: m.Penalty(now), ReportAge: m.ReportAge(now), Slowness: 1,
-		Warmth: plan.TierOf(m.Server).Warmest.Warmth(&m.Ramp, now, plan.SlowStart), HotKey: m.Hot.Any(),
+		Warmth: plan.TierOf(m.Server).Warmest.Warmth(&m.Ramp, now, plan.SlowStart), HotKey: m.Hot.Any(), Assigned: m.Assigned.Load(),
 	}
 	m.Sites.Any(func(standing *server.Standing) bool {
 		pause, declines := standing.Health.Cause(now)

@@ -110,6 +110,7 @@ func (t *Transport) SetWeight(address string, weight int) error {
 
 // SetDraining stops or resumes new requests to one server. Those it holds run on.
 func (t *Transport) SetDraining(address string, draining bool) error {
+	defer t.pool.KeepWatch() // so that it is logged
 	return t.wrap(t.pool.Balancer.SetDraining(address, draining))
 }
 

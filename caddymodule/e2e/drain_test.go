@@ -187,7 +187,8 @@ func TestADrainOfAnAddressReachesEveryPoolOfAFleet(t *testing.T) {
 	equal(t, "with a request from a peer", [2]any{got.Empty, got.InFlight}, [2]any{false, 1})
 	other.awaitDrainedIn(b, "api")
 	held.finish()
-	equal(t, "empty in the end", asked.everywhere(b.address, "drain?wait=30s").Empty, true)
+	// It only looks, since a repeated drain would race with the restore below.
+	await(t, "empty in the end", true, func() bool { return asked.everywhere(b.address, "").Empty })
 
 	for _, p := range []process{other, asked} {
 		p.reloadPools(dway("/own "+b.address, "name own"), shared)
@@ -201,4 +202,59 @@ func TestADrainOfAnAddressReachesEveryPoolOfAFleet(t *testing.T) {
 	got = asked.everywhere(b.address, "drain?force")
 	equal(t, "empty while the store is lost", got.Empty, false)
 	contains(t, got.Summary+got.Warning, "not every proxy of the fleet has confirmed", "holds only at this proxy")
+}
+
+func TestTwoDrainsAtOnceDoNotEmptyAFleetsPool(t *testing.T) {
+	f := newFleet(t, 2)
+	config := dway(f, "name api; share "+teststore.Start(t, "").URL())
+	proxies := []process{startProcess(t, config), startProcess(t, config)}
+	awaitAgreement(proxies...)
+	statuses := make(chan int, 2)
+	for i, p := range proxies {
+		go func() {
+			status, _ := p.Call(http.MethodPost, "/dway/upstreams/"+f.all[i].address+"/drain", "")
+			statuses <- status
+		}()
+	}
+	equal(t, "one at least is refused", max(receive(t, statuses), receive(t, statuses)), http.StatusConflict)
+	for _, p := range proxies {
+		await(t, "requests are served", http.StatusOK, func() int { return p.send("/").reply().status })
+	}
+}
+
+func TestAnIdleProxyLogsAPeersDrain(t *testing.T) {
+	f := newFleet(t, 2)
+	path, config := t.TempDir()+"/log", dway(f, "name api; share "+teststore.Start(t, "").URL())
+	idle := newProxy(t)
+	idle.Globals = block("log changes", "output file "+path+";level INFO")
+	idle.reload(config)
+	asked := startProcess(t, config)
+	await(t, "the fleet", 2, func() int { return asked.pool().Fleet.Size })
+	for _, action := range []string{"drain", "restore"} {
+		asked.everywhere(f.all[0].address, action)
+		await(t, "a line for the "+action, true, func() bool { return strings.Contains(readFile(path), "an upstream has been "+action) })
+	}
+}
+
+func TestInAnOutageAllButTheLastServerCanBeDrained(t *testing.T) {
+	f := newFleet(t, 2)
+	f.all[0].stop()
+	f.all[1].stop()
+	p := start(t, dway(f, ""))
+	p.awaitPoolSentence(`^\[outage\] .*2 failing`, p.once)
+	p.everywhere(f.all[0].address, "drain")
+	status, _ := p.Call(http.MethodPost, "/dway/upstreams/"+f.all[1].address+"/drain", "")
+	equal(t, "the status for the last", status, http.StatusConflict)
+}
+
+func TestAServerThatStillGetsStickyRequestsIsNotEmpty(t *testing.T) {
+	f := newFleet(t, 2)
+	p := start(t, under("header X-User", f, ""))
+	b := &backend{address: p.get("/", "X-User: ann").backend()}
+	p.spread(30, "X-User: ann")
+	p.awaitSentence(b, `another policy routes 100% of the requests`)
+	p.awaitRest()
+	got := p.everywhere(b.address, "drain")
+	equal(t, "empty", got.Empty, false)
+	contains(t, got.Summary+p.upstream(b).Summary, "but still gets sticky requests", "Still gets sticky requests")
 }

@@ -38,7 +38,7 @@ func TestThePageShowsAnOutage(t *testing.T) {
 	p.everywhere(f.all[0].address, "drain?force")
 	p.everywhere(f.all[1].address, "drain?force")
 	p.awaitOnPage(tab, states, "✕ Outage: dway status|outage|2 drained|drained|drained")
-	p.awaitOnPage(tab, `/^Requests.s[1-9].*Errors.s[1-9].*─ 0 failed, ┄ [1-9][^ ]* got no upstream/.test(text("figcaption"))`, "true")
+	p.awaitOnPage(tab, `/^Requests.s[1-9].*Errors.s[1-9].* got no upstream/.test(text("figcaption")) && text("figure:nth-child(2) b") === text("figure:nth-child(2) [data-part=detail]").split(" ")[0]`, "true")
 }
 
 func TestThePageCountsEachKindOfRefusal(t *testing.T) {
@@ -52,7 +52,7 @@ func TestThePageCountsEachKindOfRefusal(t *testing.T) {
 	wantRefusal(t, p.send("/"), "full")
 	waiter.leave()
 	browser.Open(t, p.url+"/status").WaitForValue(`text(".classes li")`,
-		"All requests: each pick compares 1 upstream, 0 waiting, 1 found the queue full, 1 timed out, 1 refused early, 1 left by their clients")
+		"All requests 0 waiting, 1 found the queue full, 1 timed out, 1 refused early, 1 left by their clients")
 }
 
 func TestThePageShowsAFleet(t *testing.T) {

@@ -190,7 +190,9 @@ func TestWhyAFullServerGetsNoMore(t *testing.T) {
 	p.awaitPoolSentence(`the queue holds 1.$`)
 	e := p.explain("")
 	equal(t, "explained", [3]string{e.Upstream, e.Reason, e.Upstreams[0].Obstacle}, [3]string{"", "queued", "full"})
-	equal(t, "the queue's capacity", p.scrape(p.Admin).sum("dway_queue_capacity"), 10)
+	p.reload(showReason, dway(f, "max_in_flight 1; queue 1 1h"))
+	equal(t, "explained with the queue full", p.explain("").Reason, "queue_full")
+	equal(t, "the queue's capacity", p.scrape(p.Admin).sum("dway_queue_capacity"), 1)
 	finishAll(held)
 	equal(t, "the waiter's reason", waiter.want(http.StatusOK).reason(), "queued")
 }

@@ -84,8 +84,8 @@ func awaitEmpty(ctx context.Context, client *caddyadmin.Client, name string, ser
 		var latest poolview.Address
 		if latest, err = client.Server(ctx, name); err == nil {
 			server = latest
-		} else if _, refused := errors.AsType[*caddyadmin.Refusal](err); refused {
-			break
+		} else if refusal, ok := errors.AsType[*caddyadmin.Refusal](err); ok && refusal.Status == http.StatusNotFound {
+			return server, errors.New("the server has left every pool, as by a reload, so its requests can no longer be counted")
 		}
 	}
 	return server, err

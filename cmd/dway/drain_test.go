@@ -44,7 +44,7 @@ func TestADrainSucceedsOnlyIfTheServerIsSeenEmpty(t *testing.T) {
 		"the time is up":               {[]string{holding}, "1ms", exitNotEmpty, "stays drained"},
 		"Caddy is gone":                {[]string{holding, ""}, "1s", exitFailure, "cannot reach"},
 		"someone restores it":          {[]string{holding, restored}, "1m", exitFailure, "the drain has ended"},
-		"it leaves the config":         {[]string{holding, `{"error": "no pool has it"}`}, "1m", exitFailure, "no pool has it"},
+		"it leaves the config":         {[]string{holding, `{"error": "no pool has it"}`}, "1m", exitFailure, "has left every pool"},
 		"that Caddy's dway is older":   {[]string{`{"error": "no such path: want /dway/pools"}`}, "0", exitFailure, "an older one"},
 		"another program has the port": {[]string{"{}"}, "0", exitFailure, "not Caddy's admin endpoint"},
 	} {

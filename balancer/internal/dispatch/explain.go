@@ -3,6 +3,7 @@ package dispatch
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/dwaylb/dway/balancer/internal/choose"
 	"github.com/dwaylb/dway/balancer/internal/latency"
@@ -10,6 +11,8 @@ import (
 	"github.com/dwaylb/dway/balancer/internal/peers"
 	"github.com/dwaylb/dway/balancer/internal/pool"
 	"github.com/dwaylb/dway/balancer/internal/reason"
+	"github.com/dwaylb/dway/internal/share"
+	"github.com/dwaylb/dway/priority"
 )
 
 // Reason says why the lease has its server. It is worked out from what the pick has recorded
@@ -74,6 +77,15 @@ func (d *Dispatcher) Rehearse(r choose.Request) Rehearsal {
 		_, others := peers.Load(&plan, m, 0, s.Now)
 		try := learn.Try{Server: m.Server, Site: s.Site, Away: m.Away, Finding: s.Finding(m)}
 		rehearsal.Chosen, rehearsal.Reason = m, reasonFor(&plan, &try, float64(m.Counts.Total.InFlight())+others, s.Group)
+	case d.wouldShed(&plan, s.Class):
+		rehearsal.Reason = reason.QueueFull
 	}
 	return rehearsal
+}
+
+// wouldShed reports whether a newcomer is sure to be the one that a full queue sheds.
+func (d *Dispatcher) wouldShed(plan *pool.Plan, class priority.Class) bool {
+	queues := d.Queues()
+	displaces := plan.Fair || plan.Reserved || slices.ContainsFunc(queues[class+1:], func(q share.Queue) bool { return q.Waiting > 0 })
+	return d.Waiting() >= plan.QueueLength && (!displaces || d.Waiting() == 0)
 }

@@ -71,6 +71,7 @@ func (d *Dispatcher) Assign(address string, class priority.Class, lease *Lease) 
 		return false
 	}
 	lease.Assigned = true
+	m.Assigned.Add(1)
 	if d.take(plan, m, plan.Class(class), lease) && plan.Limited {
 		lease.WatchCapacity(plan, plan.Now())
 	}

@@ -33,7 +33,8 @@ func (p *proxy) ask(r *request) (check func(*balancer.Lease, error)) {
 	alike := p.status.Classes[r.queueClass].Choices >= len(serving) && len(p.waiting) == 0 && !p.peersWait()
 	return func(lease *balancer.Lease, err error) {
 		wrong := p.checkCosts(r, &e)
-		if reason := cmp.Or(lease.Reason(), balancer.ReasonOf(err), "queued"); wrong == nil && alike {
+		busy := map[bool]string{false: "queued", true: "queue_full"}[p.options.QueueLength == balancer.NoQueue]
+		if reason := cmp.Or(lease.Reason(), balancer.ReasonOf(err), busy); wrong == nil && alike {
 			if p.explained++; e.Chosen != lease.Address() || e.Reason != reason || err == nil && e.Servers[0].Address != e.Chosen {
 				wrong = fmt.Errorf("the pick got %q as %s, and the error %v", lease.Address(), reason, err)
 			}

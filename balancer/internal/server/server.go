@@ -29,6 +29,8 @@ type Server struct {
 	Peers           atomic.Pointer[share.Tally] // the requests of the fleet's other proxies, or nil
 	Hot             affinity.Majority
 	streamed, whole Bodies
+	// Assigned counts the requests that something else has routed to it.
+	Assigned atomic.Uint64
 	// RefusesPolls says that its latest poll got no connection, or an error of the server's own.
 	RefusesPolls atomic.Bool
 	// Awaited counts, by class, the waiters whose keys put this server first.

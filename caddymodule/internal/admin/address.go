@@ -29,6 +29,7 @@ type target struct {
 	poolview.Address
 	pools     []*proxy.Pool // of each member
 	addresses []string      // A pod's name has one for each port.
+	sticky    bool          // Another policy still routes requests to it.
 	confirmed bool          // Every fleet has given its count.
 }
 
@@ -61,30 +62,48 @@ func drain(r *http.Request, t *target, name string) (*target, error) {
 	if err != nil {
 		return nil, err
 	}
-	began := time.Now()
-	err = proxy.DrainEverywhere(t.addresses, func() error {
-		if needy := t.neededBy(); len(needy) > 0 && !force {
+	began, guarded := time.Now(), !force && !t.Draining
+	refuseIfNeeded := func() error {
+		if needy := t.neededBy(); guarded && len(needy) > 0 {
 			return apiError(http.StatusConflict, "no other upstream can serve in %s, so requests would fail: force the drain to do it anyway", poolNames(needy))
 		}
 		return nil
-	})
+	}
+	if err := proxy.DrainEverywhere(t.addresses, refuseIfNeeded); err != nil {
+		return nil, err
+	}
+	after, err := t.onceStored(name)
+	if err == nil {
+		after, err = after.await(r.Context(), name, began.Add(fleetAnswers), func(t *target) bool { return t.confirmed })
+	}
 	if err != nil {
 		return nil, err
 	}
+	// Another proxy may have drained the other servers at the same moment. Both drains then give way.
+	if err := refuseIfNeeded(); err != nil {
+		proxy.RestoreEverywhere(t.addresses)
+		return nil, err
+	}
 	warning := warnOfOutage(t.pools...)
-	t, err = t.onceStored(name)
-	for err == nil && t.Draining && !t.Empty && (time.Since(began) < wait || !t.confirmed && time.Since(began) < fleetAnswers) {
+	if after, err = after.await(r.Context(), name, began.Add(wait), func(t *target) bool { return t.Empty }); err == nil {
+		after.Warning = strings.TrimSpace(warning + " " + after.Warning)
+	}
+	return after, err
+}
+
+// await looks at a drained server again and again, until done, a restore or the deadline.
+func (t *target) await(ctx context.Context, name string, deadline time.Time, done func(*target) bool) (_ *target, err error) {
+	for t.Draining && !done(t) && time.Now().Before(deadline) {
 		select {
-		case <-r.Context().Done():
-			return nil, context.Cause(r.Context())
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
 		case <-time.After(waitStep):
-			t, err = findTarget(name)
+		}
+		if t, err = findTarget(name); err != nil {
+			return nil, apiError(http.StatusNotFound, "%q has left every pool meanwhile, so its requests can no longer be counted", name)
 		}
 	}
-	if err == nil {
-		t.Warning = strings.TrimSpace(warning + " " + t.Warning)
-	}
-	return t, err
+	return t, nil
 }
 
 func readDrainQuery(r *http.Request) (wait time.Duration, force bool, _ error) {
@@ -101,23 +120,29 @@ func readDrainQuery(r *http.Request) (wait time.Duration, force bool, _ error) {
 	return wait, force, nil
 }
 
-// neededBy returns the pools that a drain would leave with no server that can serve.
+// neededBy returns the pools in which the target, as it was found, is better than all the other servers
+// are now. So in an outage any but the last can be drained, to restart it.
 func (t *target) neededBy() (names []string) {
-	for _, pool := range t.pools {
-		view, needed := pool.View(), false
-		for _, u := range view.Upstreams {
-			if slices.Contains(t.addresses, u.Address) {
-				needed = needed || u.TakesRequests() && u.Healthy
-			} else if u.Serves() {
-				needed = false
-				break
-			}
+	for i, pool := range t.pools {
+		asGood := func(u poolview.Upstream) bool {
+			return !slices.Contains(t.addresses, u.Address) && worth(u) >= worth(t.Pools[i].Upstream)
 		}
-		if needed {
-			names = append(names, view.Name)
+		if worth(t.Pools[i].Upstream) > 0 && !slices.ContainsFunc(pool.View().Upstreams, asGood) {
+			names = append(names, pool.Name())
 		}
 	}
 	return names
+}
+
+// worth is 0 for a server that gets no requests, 1 for one that is likely to fail them, and otherwise 2.
+func worth(u poolview.Upstream) int {
+	switch {
+	case u.Serves():
+		return 2
+	case u.TakesRequests() && u.Healthy:
+		return 1
+	}
+	return 0
 }
 
 // onceStored returns the target as it is after a change.
@@ -147,6 +172,7 @@ func findTarget(name string) (*target, error) {
 			u, _ := pool.ViewUpstream(address)
 			t.pools, t.Pools, names = append(t.pools, pool), append(t.Pools, poolview.Member{Pool: pool.Name(), Upstream: u}), append(names, pool.Name())
 			t.Draining, ours, caddys = t.Draining && u.Draining, ours+u.InFlight, max(caddys, pool.CaddysCount(address))
+			t.sticky = t.sticky || u.Sticky
 			if u.FleetInFlight != nil {
 				peers += *u.FleetInFlight - u.InFlight
 			} else if pool.Settings().Store != nil {
@@ -161,7 +187,7 @@ func findTarget(name string) (*target, error) {
 	if len(t.Pools) == 0 {
 		return nil, apiError(http.StatusNotFound, "no pool has the upstream %q: write it as dway status or GET /dway/pools does", name)
 	}
-	t.Address.Address, t.Empty = strings.Join(t.addresses, ", "), t.Draining && t.confirmed && t.InFlight == 0
+	t.Address.Address, t.Empty = strings.Join(t.addresses, ", "), t.Draining && t.confirmed && t.InFlight == 0 && !t.sticky
 	t.Summary = t.describe(poolNames(names))
 	return t, nil
 }
@@ -176,8 +202,12 @@ func (t *target) describe(pools string) string {
 		return fmt.Sprintf("%s is drained in %s, and holds no request.", address, pools)
 	case !t.Draining && slices.ContainsFunc(t.Pools, func(m poolview.Member) bool { return m.Draining }):
 		return fmt.Sprintf("%s is drained in only some of %s.", address, pools)
+	case !t.Draining && !slices.ContainsFunc(t.Pools, func(m poolview.Member) bool { return m.TakesRequests() }):
+		return fmt.Sprintf("%s is not drained in %s, but its weight is 0 or it is not ready.", address, pools)
 	case !t.Draining:
 		return fmt.Sprintf("%s is in service in %s.", address, pools)
+	case t.sticky:
+		return fmt.Sprintf("%s is draining in %s, but still gets sticky requests, which another policy routes.", address, pools)
 	case t.InFlight == 0:
 		return fmt.Sprintf("%s is draining in %s, but not every proxy of the fleet has confirmed that.", address, pools)
 	default:

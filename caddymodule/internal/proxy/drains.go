@@ -63,6 +63,7 @@ func (d *addressDrains) update(change func(pools []*Pool)) {
 	d.current.Store(&addresses)
 	for _, p := range pools {
 		p.Balancer.Drains().Follow(addresses, d.review)
+		p.KeepWatch() // so that a change is logged
 	}
 }
 

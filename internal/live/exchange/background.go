@@ -25,6 +25,7 @@ func (p *Pool) Start() {
 	p.KeepWatch() // Requests may be under way, from before a reload.
 	if settings.Store != nil {
 		p.background.running.Go(safe.Func("sharing counts", func() { settings.Store.Share(ctx, settings.Name, p.Balancer) }))
+		p.background.running.Go(func() { p.watchOrders(ctx) })
 	}
 	if settings.Source != nil {
 		p.background.running.Go(safe.Func("following the servers", func() { p.followSource(ctx) }))

@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"context"
 	"sync/atomic"
 	"time"
 
@@ -33,6 +34,18 @@ func (p *Pool) scheduleWatch() {
 			p.Observe()
 		}
 	}))
+}
+
+// watchOrders has a peer's drain logged though the pool is idle.
+func (p *Pool) watchOrders(ctx context.Context) {
+	for ctx.Err() == nil {
+		_, changed := p.Balancer.Watch()
+		p.KeepWatch()
+		select {
+		case <-changed:
+		case <-ctx.Done():
+		}
+	}
 }
 
 // Observe returns the pool's status with its diagnosis, and logs what has changed.

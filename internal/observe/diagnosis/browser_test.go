@@ -39,10 +39,10 @@ func TestTheStatusPageInChromium(t *testing.T) {
 	w.run(30 * time.Second)
 	w.servers["0"].hangs = true
 	show(w, 40*time.Second)
-	w.match(tab.Eval(firstRow), `^hung (39|40) s\|.*its oldest request has waited (39|40) s.$`)
-	w.match(tab.Eval(`text(".changes li span:not([data-part])")`), `^Avoiding an upstream: 0. It does not answer`)
+	w.match(tab.Eval(firstRow), `^(stalled|hung) (39|40) s\|.*its oldest request has waited (39|40) s.$`)
 	show(w, time.Minute)
 	w.match(tab.Eval(firstRow), `^hung (99|100) s\|`)
+	w.match(tab.Eval(`text(".changes li span:not([data-part])")`), `^Avoiding an upstream: 0. It (does not answer|has answered nothing)`)
 
 	w = newWorld(t, 1, balancer.Config{}, 4, 8)
 	w.rate, w.servers["0"].slowness, w.servers["1"].fails = 100, 10, 1

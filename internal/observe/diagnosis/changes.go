@@ -66,7 +66,7 @@ var poolLines = [...]struct {
 	state       State
 	begin, ends string
 }{
-	{Outage, "the pool cannot serve requests", "the pool serves requests again"},
+	{Outage, "the pool cannot serve requests", "the pool is no longer in an outage"},
 	{Overloaded, "the pool is overloaded", "the pool is no longer overloaded"},
 	{OnBackups, "requests have moved to backups", "requests have left the backups"},
 	{Spilling, "requests are leaving the zone", "requests stay in the zone again"},
@@ -162,6 +162,8 @@ func (l *changeLog) reviewServer(u *Upstream, logged *loggedServer, outage bool)
 	case !l.flip(&logged.drained, draining, 0):
 	case draining:
 		line(false, "an upstream has been drained", capital(u.cause(state))+".")
+	case state != Up:
+		line(false, "an upstream has been restored", capital(u.cause(state))+".")
 	default:
 		line(false, "an upstream has been restored", "It takes requests again.")
 	}
@@ -175,7 +177,7 @@ func (l *changeLog) reviewServer(u *Upstream, logged *loggedServer, outage bool)
 	}
 	confirmed := u.LatencyRatio >= slowFrom && u.LatencyRatio*(float64(u.past.ended-logged.endedBeforeSlow)-1) >= slowSettles
 	settles, avoided := calmSettles, state.avoided() && (state != Slow || confirmed || logged.avoided.logged)
-	if avoided {
+	if avoided && !u.past.declines { // Impatient clients pick on one server by chance now and then.
 		settles = troubleSettles
 	}
 	switch {

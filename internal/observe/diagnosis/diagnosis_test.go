@@ -96,7 +96,7 @@ func TestAServerThatDeclinesEverything(t *testing.T) {
 	eachSeed(t, balancer.Config{}, func(w *world) {
 		w.servers["0"].fails, w.servers["0"].declines = 1, true
 		w.run(30 * time.Second)
-		w.wantServer(`^\[failing\] .*: 100% of its requests end in a 4xx`)
+		w.wantServer(`^\[failing\] .*: more of its latest requests than of the others' have ended in a 4xx`)
 	})
 }
 
@@ -120,12 +120,13 @@ func TestAHungServerStaysMarked(t *testing.T) {
 				w.run(7 * time.Second)
 				w.wantServer(`^\[stalled`)
 				w.run(35 * time.Second)
-				w.wantServer(`^\[hung.*\] Gets 0(\.\d)?% of requests, where its share is 25%: it does not answer, and its oldest request has waited 4[12] s.$`)
-				w.throughout(5*time.Minute, func() { w.wantServer(`^\[hung`) })
+				w.wantServer(`^\[(stalled|hung).*\] Gets 0(\.\d)?% of requests, where its share is 25%: it does not answer, and its oldest request has waited 4[12] s.$`)
+				w.throughout(20*time.Second, func() { w.wantServer(`^\[(stalled|hung)`) })
+				w.throughout(280*time.Second, func() { w.wantServer(`^\[hung`) })
 				w.wantServer(`it has answered nothing for 5.7 min, and requests have been given up.$`)
 				w.servers["0"].hangs = false
 				w.run(5 * time.Minute)
-				w.wantLog(`state=hung evidence="It does not answer, and its oldest request has waited 1\d s."`, `no longer avoiding`)
+				w.wantLog(`state=hung evidence="It (does not answer|has answered nothing)`, `no longer avoiding`)
 			})
 		})
 	}
@@ -207,8 +208,46 @@ func TestAnOutageIsOneLineThoughNoServerIsWorseThanAnother(t *testing.T) {
 			s.fails = 0
 		}
 		w.run(time.Minute)
-		w.wantLog(`the pool cannot serve requests`, `the pool serves requests again`)
+		w.wantLog(`the pool cannot serve requests`, `no longer in an outage`)
 	})
+}
+
+func TestAQuietPoolsOutageIsFoundAndLapsesOnceItIsIdle(t *testing.T) {
+	for seed := range uint64(5) {
+		w := newWorld(t, seed, balancer.Config{}, 3, 4)
+		w.rate = 0.4
+		w.run(time.Minute)
+		for _, s := range w.servers {
+			s.fails = 1
+		}
+		w.run(45 * time.Second)
+		w.wantPool(`^\[outage\]`)
+		w.match(w.log.String(), `the pool cannot serve requests`)
+		w.rate = 0
+		w.run(40 * time.Second)
+		w.wantServer(`^\[\w+\] (It|Is)`) // It gets no share of no requests.
+		for !w.report.Settled && w.elapsed < time.Hour {
+			w.run(time.Second)
+		}
+		w.wantPool(`^\[ok\] It is idle, with 3 upstreams ready.$`)
+		w.match(w.log.String(), `no longer in an outage`)
+	}
+}
+
+func TestALongPollAtEachServerIsNoOutage(t *testing.T) {
+	w := newWorld(t, 1, balancer.Config{}, 3, 4)
+	w.rate = 20
+	w.run(10 * time.Second)
+	w.rate = 0
+	w.run(time.Second)
+	for range 3 {
+		lease, _ := w.Pick(balancer.Request{})
+		w.after(55*time.Second, func() { lease.End(balancer.Success) })
+	}
+	w.run(50 * time.Second)
+	w.wantServer(`^\[stalled\]`)
+	w.run(time.Minute)
+	w.wantLog()
 }
 
 func TestErrorsAtAllServersAlikeBlameNone(t *testing.T) {
@@ -217,7 +256,7 @@ func TestErrorsAtAllServersAlikeBlameNone(t *testing.T) {
 			s.fails = 0.2
 		}
 		w.run(time.Minute)
-		w.wantPool(`^\[errors\] [12]\d% of requests fail.$`)
+		w.wantPool(`^\[errors\] [12]\d% of requests fail, or take so long that their clients give up.$`)
 	})
 }
 

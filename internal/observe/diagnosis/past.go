@@ -14,21 +14,25 @@ const (
 	requestsForShare, longestForShare = 32, 2 * time.Minute
 	// longWaitMemory is how long it is remembered that some answer has rightly taken long.
 	longWaitMemory = 10 * time.Minute
+	// evidenceLasts is a little over the longest time between probes, so only an idle pool reaches it.
+	evidenceLasts = 150 * time.Second
 	// troubleMemory is the most requests that the failure rate of a penalised server covers.
 	troubleMemory = 200
 )
 
 // serverPast is what one server has lately done.
 type serverPast struct {
-	picks, ended, failures uint64 // as of the last observation
+	picks, assigned, ended, failures uint64 // as of the last observation
 
 	// These counts fade. share is of its picks, and fades more slowly in a quiet pool.
 	share, recentEnded, recentFailed float64
 	// These count from when it got its penalty.
 	troubleEnded, troubleFailed float64
 
-	wellAt  time.Time // when it last ended a request without failing it
-	movedAt time.Time // when it last ended a request, or held none
+	// These are when it last ended a request, did so without failing it, and did so or held none.
+	endedAt, wellAt, movedAt time.Time
+	// These are when it last got a request that another policy had routed, and was last held back.
+	stickyAt, heldBackAt time.Time
 	// silentSince is when it was sent the first request after its last answer, or zero if none is awaited.
 	silentSince time.Time
 	// longestWait is the longest silence that it has ended with an answer, in nanoseconds. It fades.
@@ -64,9 +68,16 @@ func (w *Watcher) advanceServers(status *balancer.Status, now time.Time) (step t
 		} else if past.troubleEnded > troubleMemory {
 			past.troubleEnded, past.troubleFailed = past.troubleEnded/2, past.troubleFailed/2
 		}
+		if ended > 0 {
+			past.endedAt = now
+		}
 		if ended > failed {
 			past.wellAt = now
 		}
+		if s.Assigned > past.assigned {
+			past.stickyAt, step.sticky = now, step.sticky+float64(s.Assigned-past.assigned)
+		}
+		past.assigned = s.Assigned
 		if ended > 0 || s.Load.InFlight == 0 {
 			past.movedAt = now
 		}
@@ -75,7 +86,7 @@ func (w *Watcher) advanceServers(status *balancer.Status, now time.Time) (step t
 			silence = now.Sub(past.movedAt)
 		}
 		past.longestWait *= fadeWait
-		past.followSilence(silence, s.ErrorRun > 0, w.latest, now)
+		past.followSilence(silence, s.ErrorRun > 0 && (s.Load.InFlight > 0 || past.fresh(now)), w.latest, now)
 
 		present[s.Address], newPicks[i] = past, picks
 		step.picks, step.ended, step.failed, step.inFlight = step.picks+picks, step.ended+ended, step.failed+failed, step.inFlight+float64(s.Load.InFlight)
@@ -108,6 +119,9 @@ func (p *serverPast) followSilence(silence time.Duration, erring bool, before, n
 		p.silentSince = time.Time{}
 	}
 }
+
+// fresh reports whether the server's last request is recent enough to say how it is now.
+func (p *serverPast) fresh(now time.Time) bool { return now.Sub(p.endedAt) < evidenceLasts }
 
 func (p *serverPast) failureRate() float64 { return ratio(p.recentFailed, p.recentEnded) }
 

@@ -51,16 +51,22 @@ func (w *Watcher) judgePool(pool *Pool, report *Report) (findings []finding) {
 		note(Outage, true, "Outage: no upstream can serve requests ("+tally(report.Upstreams, func(State) bool { return true })+").")
 	case lostShare > outageShare && lost >= fewestEvents:
 		note(Outage, true, "Outage: "+percent(lostShare)+" of requests fail.")
+	case w.traffic.failedInARow >= fewestEvents:
+		note(Outage, true, "Outage: its last "+count(w.traffic.failedInARow, "request")+" have all failed.")
 	default:
 		outage = false
 	}
-	if w.overloaded(pool, report, &grown) {
-		note(Overloaded, grown.noSlot() >= fewestEvents, fmt.Sprintf("Overloaded: %s requests a second arrive and %s fit%s%s.",
-			number(grown.arrived()/seconds), number(grown.ended/seconds), w.backlog(&grown), w.routes.busiest(pool, w.latest)))
+	overloaded := w.overloaded(pool, report, &grown)
+	if overloaded {
+		rates := fmt.Sprintf("Overloaded: %s requests a second arrive and %s fit", number(grown.arrived()/seconds), number(grown.ended/seconds))
+		if grown.ended >= (1-refusedShare)*grown.arrived() { // It has caught up with its backlog meanwhile.
+			rates = "Overloaded at times: " + number(grown.arrived()/seconds) + " requests a second arrive"
+		}
+		note(Overloaded, grown.noSlot() >= fewestEvents, rates+w.backlog(&grown)+w.routes.busiest(pool, w.latest)+".")
 	}
 	if !outage {
 		if lostShare >= errorShare && lost >= fewestEvents {
-			note(Errors, true, percent(lostShare)+" of requests fail.")
+			note(Errors, true, percent(lostShare)+" of requests fail, or take so long that their clients give up.")
 		}
 		if moved := ratio(grown.toBackups, grown.picks); w.hasMoved(OnBackups, moved) {
 			why, fault := whyMoved(report, "the upstreams before them", func(g group) bool { return g.tier == 0 })
@@ -84,6 +90,9 @@ func (w *Watcher) judgePool(pool *Pool, report *Report) (findings []finding) {
 	}
 	switch {
 	case len(findings) > 0:
+		if last := &findings[len(findings)-1]; w.traffic.now.waiting > 0 && !overloaded {
+			last.sentence += " The queue holds " + number(w.traffic.now.waiting) + "."
+		}
 	case len(report.Upstreams) == 0:
 		note(OK, true, "It has no upstreams yet.")
 	case w.traffic.quiet():

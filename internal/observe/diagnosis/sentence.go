@@ -3,10 +3,11 @@ package diagnosis
 import (
 	"fmt"
 	"math"
+	"slices"
 )
 
 const (
-	// A share is worth a word once it differs from the due one by this part of it, and by more than chance explains.
+	// A share is worth a word once it differs from the due one by this part of it.
 	notableGap = 0.25
 	// With fewer requests due to a server than this, its share says nothing.
 	fewestDue = 4
@@ -18,40 +19,48 @@ const (
 func (u *Upstream) Summary() string {
 	state, away := u.States[0], u.pool.groupOf(u.status).away
 	gets := "Gets " + percent(u.Share) + " of requests"
-	known := u.Due*u.pool.picks >= fewestDue
+	known := u.Due*u.pool.picks >= fewestDue && !u.pool.idle
 	switch {
+	case state.rests() && u.Sticky:
+		return "Still gets sticky requests, which another policy routes, though " + u.cause(state) + "."
 	case state.rests() && takesRequests(u.status): // A pod that is shutting down is used while there is no other.
 		return gets + ", though " + u.cause(state) + "."
-	case state.rests() && u.States[len(u.States)-1] == Hung:
+	case state.rests() && slices.Contains(u.States, Hung):
 		return "Gets no new requests: " + u.cause(state) + ", but " + u.cause(Hung) + "."
 	case state.rests() || state == Down:
 		return "Gets no new requests: " + u.cause(state) + "."
-	case state == Backup && u.past.recentEnded+float64(u.status.Load.InFlight) < 1:
-		return "Stands by: it is a backup, and is not needed."
+	case state == Backup && !u.pool.usesBackups:
+		return "Stands by: it is a backup, and is not needed now."
 	case state == Backup:
-		return gets + ": it is a backup, and the upstreams before it cannot take them."
-	case state == Up && away && u.pool.picks >= 1:
-		return fmt.Sprintf("%s: it is not in this proxy's zone, %s.", gets, Plain(u.pool.status.Zone.Name))
-	case state == Up && u.pool.picks < 1:
-		return "Is ready, and the pool has had no requests lately."
-	case state == Up && !known:
-		return "Is ready, and the pool has had too few requests lately to tell its share."
-	case state == Up && !u.uneven():
-		return gets + ", which is about its share."
+		return gets + ": it is a backup, and the upstreams before it have not been able to take them."
 	case state == Up:
-		return fmt.Sprintf("%s, where its share is %s: %s.", gets, percent(u.Due), u.whyUneven())
+		return u.summaryOfWell(gets, known, away)
 	case !known || away || u.status.Tier > 0:
 		return capital(u.cause(state)) + "."
-	case !u.uneven():
-		return gets + ", which is about its share, but " + u.cause(state) + "."
+	case u.gap() <= notableGap:
+		return gets + ", which is about its share; " + u.cause(state) + "."
 	}
 	return fmt.Sprintf("%s, where its share is %s: %s.", gets, percent(u.Due), u.cause(state))
 }
 
-func (u *Upstream) uneven() bool {
-	due := u.Due * u.pool.picks
-	return math.Abs(u.past.share-due) > max(notableGap*due, 2*math.Sqrt(due))
+func (u *Upstream) summaryOfWell(gets string, known, away bool) string {
+	switch {
+	case u.pool.idle:
+		return "Is ready, and the pool has had no requests lately."
+	case away:
+		return fmt.Sprintf("%s: it is not in this proxy's zone, %s.", gets, Plain(u.pool.status.Zone.Name))
+	case !known:
+		return "Is ready, and the pool has had too few requests lately to tell its share."
+	case u.gap() <= notableGap:
+		return gets + ", which is about its share."
+	case u.gap() <= 2/math.Sqrt(u.Due*u.pool.picks):
+		return fmt.Sprintf("%s, where its share is %s, which chance can explain with so few.", gets, percent(u.Due))
+	}
+	return fmt.Sprintf("%s, where its share is %s: %s.", gets, percent(u.Due), u.whyUneven())
 }
+
+// gap returns how far the server's share is from the due one, as a part of that.
+func (u *Upstream) gap() float64 { return math.Abs(u.Share/u.Due - 1) }
 
 // cause gives the evidence for one of the server's states, as a clause.
 func (u *Upstream) cause(state State) string {
@@ -84,6 +93,8 @@ func (u *Upstream) cause(state State) string {
 		return "it is in slow start, which allows it " + percent(s.Warmth) + " of its share so far"
 	case HotKey:
 		return "one affinity key keeps it busy, so some of that key's requests spill to other upstreams"
+	case Backup:
+		return "it is a backup"
 	case Full:
 		return "it is at its limit of " + count(float64(s.Limit), "request")
 	}
@@ -103,7 +114,7 @@ func (u *Upstream) silence() string {
 
 func (u *Upstream) failures() string {
 	if u.past.declines {
-		return fmt.Sprintf("%s of its requests end in a 4xx or with the client leaving, where the others' do not", percent(u.past.penalty))
+		return "more of its latest requests than of the others' have ended in a 4xx, or with the client leaving"
 	}
 	others := ratio(u.pool.failed-u.past.recentFailed, u.pool.ended-u.past.recentEnded)
 	// A penalty is the share that it fails of those that the others would not. One that rests on a run of errors is 1.
@@ -126,8 +137,14 @@ func (u *Upstream) whyUneven() string {
 	s, pool, less := u.status, u.pool, u.Share < u.Due
 	others, zone := s.Load.Depth-float64(s.Load.InFlight), pool.status.Zone
 	switch {
+	case pool.sticky >= notableGap:
+		return "another policy routes " + percent(pool.sticky) + " of the requests, as for sticky sessions"
+	case less && u.heldBack:
+		return "it was held back until lately"
 	case !less && pool.troubled:
 		return "it takes requests that other upstreams cannot"
+	case !less && pool.heldBack:
+		return "other upstreams were held back until lately"
 	case less && pool.elsewhere >= notableGap/2 && zone.Name != "":
 		return percent(pool.elsewhere) + " go to other zones or to backups"
 	case less && pool.elsewhere >= notableGap/2:

@@ -28,15 +28,18 @@ var refusals = [...]struct{ word, because string }{
 type totals struct {
 	at                              time.Time
 	picks, ended, failed, toBackups float64
-	stayed, left, keyed             float64
+	stayed, left, keyed, sticky     float64
 	refused                         [len(refusals)]float64
 	inFlight, waiting               float64
 }
 
 // traffic has a pool's totals at each of the last few seconds.
 type traffic struct {
-	past []totals // the oldest first
-	now  totals
+	past     []totals // the oldest first
+	now      totals
+	pickedAt time.Time // of the last pick
+	// failedInARow counts the requests since one has last ended well. A quiet pool has too few in the window.
+	failedInARow float64
 	// usualLatency is the pool's while it has kept up with its requests, in nanoseconds.
 	usualLatency float64
 }
@@ -46,8 +49,14 @@ func (t *traffic) add(step totals, status *balancer.Status, now time.Time) {
 	before := t.now
 	t.now = totals{
 		at: now, picks: before.picks + step.picks, ended: before.ended + step.ended, failed: before.failed + step.failed,
-		toBackups: before.toBackups + step.toBackups, inFlight: step.inFlight,
+		toBackups: before.toBackups + step.toBackups, sticky: before.sticky + step.sticky, inFlight: step.inFlight,
 		stayed: float64(status.Zone.Stayed), left: float64(status.Zone.Left), keyed: float64(status.Affinity.First + status.Affinity.Other),
+	}
+	if t.failedInARow += step.failed; step.ended > step.failed || now.Sub(t.pickedAt) >= evidenceLasts && step.picks == 0 {
+		t.failedInARow = 0
+	}
+	if step.picks > 0 {
+		t.pickedAt = now
 	}
 	for _, class := range status.Classes {
 		t.now.waiting += float64(class.Waiting)
@@ -72,7 +81,7 @@ func (t *traffic) lately() (grown totals, seconds float64) {
 	from, to := &t.past[0], &t.now
 	grown = totals{
 		picks: to.picks - from.picks, ended: to.ended - from.ended, failed: to.failed - from.failed, toBackups: to.toBackups - from.toBackups,
-		stayed: to.stayed - from.stayed, left: to.left - from.left, keyed: to.keyed - from.keyed,
+		stayed: to.stayed - from.stayed, left: to.left - from.left, keyed: to.keyed - from.keyed, sticky: to.sticky - from.sticky,
 		inFlight: to.inFlight - from.inFlight, waiting: to.waiting - from.waiting,
 	}
 	for i := range refusals {

@@ -12,8 +12,11 @@ const (
 	// A server is stalled once it has been silent for this long, for so many of the pool's usual
 	// answers, and for twice as long as any other server has lately taken over an answer.
 	leastStall, stallLatencies = 5 * time.Second, 20
-	// It may just have a rare, long request. It is hung after this long, or once a client has given up.
-	leastHang = 15 * time.Second
+	// It may just have a rare, long request or a long poll. So it is hung only once a client has given
+	// up, or after the first of these times if it holds several requests, or else after the second.
+	hangOfSeveral, hangOfOne = 15 * time.Second, 90 * time.Second
+	// After so long without a pick, shares are history.
+	idleAfter = 30 * time.Second
 	// lastResort is the penalty above which the balancer uses a server only if it must.
 	lastResort = 0.5
 	// A penalty lapses for each probe, so its state lasts a little longer.
@@ -35,10 +38,13 @@ type Upstream struct {
 	LatencyRatio float64
 	// Silence is how long a hung or stalled server has been so.
 	Silence time.Duration
+	// Sticky says that another policy has routed requests to it in the last few seconds.
+	Sticky bool
 
-	status *balancer.ServerStatus
-	past   serverPast
-	pool   *peers
+	heldBack bool // lately
+	status   *balancer.ServerStatus
+	past     serverPast
+	pool     *peers
 }
 
 // peers is what a server is compared with.
@@ -53,8 +59,13 @@ type peers struct {
 	elsewhere         float64         // the share of picks that went to backups or to other zones
 	mayStall          bool            // It is false where silence is no news, as in a pool of streams.
 	moved             bool            // most picks go to backups or to other zones
-	troubled          bool            // some server is avoided or cold
-	keyed             bool            // most picks have had keys
+	usesBackups       bool            // some have in the window
+	// idle says that there has been no pick for a while, and forgotten for so long that findings are void.
+	idle, forgotten bool
+	sticky          float64 // the share of picks that another policy has made
+	troubled        bool    // some server is avoided or cold
+	heldBack        bool    // some server was until lately
+	keyed           bool    // most picks have had keys
 }
 
 // group is servers that share requests by their weights.
@@ -90,11 +101,16 @@ func (w *Watcher) judgeServers(report *Report, now time.Time) []Upstream {
 	slices.Sort(pool.latencies)
 	grown, _ := w.traffic.lately()
 	pool.mayStall = w.timed || grown.ended >= fewestEvents*serving
+	pool.idle, pool.forgotten = now.Sub(w.traffic.pickedAt) >= idleAfter, now.Sub(w.traffic.pickedAt) >= evidenceLasts
+	pool.usesBackups, pool.sticky = grown.toBackups > 0, ratio(grown.sticky, grown.picks)
 	pool.moved = grown.toBackups+grown.left > grown.picks/2
 	upstreams := make([]Upstream, len(report.Servers))
 	for i := range upstreams {
 		u, past := &upstreams[i], w.servers[report.Servers[i].Address]
 		u.status, u.pool, u.Share = &report.Servers[i], pool, ratio(past.share, pool.picks)
+		if pool.idle {
+			u.Share = 0
+		}
 		if takesRequests(u.status) {
 			u.Due = float64(u.status.Weight) / pool.weights[pool.groupOf(u.status)]
 		}
@@ -104,6 +120,7 @@ func (w *Watcher) judgeServers(report *Report, now time.Time) []Upstream {
 		u.judge(past, now)
 		u.past = *past
 		pool.troubled = pool.troubled || u.States[0].avoided() || u.States[0] == Warming || u.States[0] == Stalled
+		pool.heldBack = pool.heldBack || u.heldBack && takesRequests(u.status)
 		if pool.groupOf(u.status) != (group{}) {
 			pool.elsewhere += u.Share
 		}
@@ -149,9 +166,11 @@ func (u *Upstream) judge(past *serverPast, now time.Time) {
 	} else if now.Sub(past.penalisedAt) > penaltyLingers {
 		past.penalty, past.declines = 0, false
 	}
-	past.slow = s.Slow && u.LatencyRatio >= slowFrom || past.slow && u.LatencyRatio >= slowUntil
+	past.slow = !u.pool.forgotten && (s.Slow && u.LatencyRatio >= slowFrom || past.slow && u.LatencyRatio >= slowUntil)
+	u.Sticky = !past.stickyAt.IsZero() && now.Sub(past.stickyAt) < window
 	if silence := now.Sub(past.silentSince); !past.silentSince.IsZero() && (past.silent || u.pool.mayStall && silence >= u.patience(past)) {
-		past.silent, past.hung, u.Silence = true, past.givenUp || past.hung || s.Unanswered >= leastHang, silence
+		past.silent, u.Silence = true, silence
+		past.hung = past.hung || past.givenUp || s.Unanswered >= hangOfOne || s.Unanswered >= hangOfSeveral && s.Load.InFlight > 1
 	}
 
 	note := func(state State, holds bool) bool {
@@ -176,6 +195,10 @@ func (u *Upstream) judge(past *serverPast, now time.Time) {
 	}
 	note(Backup, s.Tier > 0)
 	note(Up, len(u.States) == 0)
+	if state := u.States[0]; state.rests() || state.avoided() || state == Stalled || state == Warming {
+		past.heldBackAt = now
+	}
+	u.heldBack = now.Sub(past.heldBackAt) < longestForShare
 }
 
 // keepsFailing finds the servers that have no penalty because their peers fail too.
@@ -183,7 +206,7 @@ func (u *Upstream) keepsFailing(past *serverPast, now time.Time) bool {
 	run := u.status.ErrorRun
 	// A tier or a zone is left after fewer errors, and then has no more.
 	left := run > 0 && u.pool.moved && u.pool.groupOf(u.status) == group{} && now.Sub(past.wellAt) >= Interval
-	return left || run >= failingRun && past.failureRate() > lastResort
+	return past.fresh(now) && (left || run >= failingRun && past.failureRate() > lastResort)
 }
 
 // patience returns how long the server may be silent before it is called stalled.

@@ -7,6 +7,7 @@ package diagnosis
 
 import (
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -81,7 +82,9 @@ func (w *Watcher) observe(pool *Pool, now time.Time) (*Report, []Change) {
 		report.States, report.Summary = append(report.States, f.state), join(report.Summary, f.sentence)
 	}
 	changes := w.log.review(findings, report.Upstreams, pool.Balancer.Config(), now)
-	report.Changes, report.Settled = w.log.latest, w.traffic.quiet() && !w.log.pending
+	// What requests have shown lapses with time, and that is a change too.
+	lapses := slices.ContainsFunc(report.Upstreams, func(u Upstream) bool { return u.States[0].avoided() && u.States[0] != Down })
+	report.Changes, report.Settled = w.log.latest, w.traffic.quiet() && !w.log.pending && !lapses && w.traffic.failedInARow < fewestEvents
 	return report, changes
 }
 

@@ -5,7 +5,8 @@ type Address struct {
 	Address string `json:"address"`
 	// Draining says that it is so in all of them.
 	Draining bool `json:"draining"`
-	// Empty says that it is draining and holds no request, from any proxy of the pools' fleets.
+	// Empty says that it is draining and holds no request, from any proxy of the pools' fleets,
+	// and that no sticky requests are arriving.
 	Empty bool `json:"empty"`
 	// InFlight is the requests that it is known to hold.
 	InFlight int `json:"in_flight"`

@@ -147,6 +147,8 @@ type Upstream struct {
 	// SilentMS is how long it has been hung or stalled, and PauseMS what is left of a pause that it has asked for.
 	SilentMS float64 `json:"silent_ms,omitempty"`
 	PauseMS  float64 `json:"pause_ms,omitempty"`
+	// Sticky says that another policy has routed requests to it in the last few seconds.
+	Sticky bool `json:"sticky,omitempty"`
 	// FleetInFlight is the requests of all proxies that share counts, or nil if that is not known.
 	FleetInFlight *int `json:"fleet_in_flight,omitempty"`
 	// Unstored says why the store lacks a drain or a weight that was set at this proxy.
@@ -225,7 +227,7 @@ func newUpstream(server balancer.ServerStatus, fleet *balancer.FleetStatus, foun
 	upstream := Upstream{
 		Address: server.Address, Weight: server.Weight, Draining: server.Draining, Backup: server.Tier > 0, Healthy: !server.Down,
 		Diagnosis: Diagnosis{found.States, found.Summary()}, Share: rounded(found.Share), LatencyRatio: rounded(found.LatencyRatio),
-		SilentMS: Milliseconds(found.Silence), PauseMS: Milliseconds(server.Pause),
+		SilentMS: Milliseconds(found.Silence), PauseMS: Milliseconds(server.Pause), Sticky: found.Sticky,
 		Load: Load(server.Load), Failures: server.Failures, Penalty: server.Penalty, Warmth: server.Warmth, Slowness: server.Slowness,
 		FleetInFlight: fleetInFlight(fleet, &server), Unstored: unstored(fleet, server.Address),
 		Zone: server.Zone, Pod: server.Name, Unready: server.Unready, Terminating: server.Terminating,

@@ -39,7 +39,7 @@ const CHARTS = {
     values: (sample) => [sample.errors, sample.refused],
     lines: [{ style: "line", colour: "var(--bad)" }, { style: "line dashed", colour: "var(--plain)" }],
     describe: ([failed, refused]) => ({
-      value: number(failed + refused), detail: `─ ${number(failed)} failed, ┄ ${number(refused)} got no upstream`, alarm: failed + refused > 0,
+      value: number(failed + refused), detail: refused > 0 ? `${number(refused)} got no upstream (dashed)` : "", alarm: failed + refused > 0,
     }),
   },
   depth: { title: "Depth of all upstreams", values: (sample) => sample.depth, describe: byClass },
@@ -53,10 +53,14 @@ function countsText(title, counts) {
 
 const proxies = (count) => `${number(count)} ${count === 1 ? "proxy" : "proxies"}`;
 
+const sameChoices = (classes) => classes.every(({ choices }) => choices === classes[0].choices);
+const choicesText = ({ choices }) => `each pick compares ${choices === 1 ? "1 upstream" : `up to ${choices} upstreams`}`;
+
 function settingsText(pool) {
   const reported = pool.upstreams.some(({ report_age_ms }) => report_age_ms !== null);
   return [
     `${number(pool.in_flight)} in flight`,
+    sameChoices(pool.classes) && choicesText(pool.classes[0]),
     reported && VIEWS.get(pool.view),
     pool.classes.length > 1 && STRATEGIES.get(pool.strategy),
     pool.preference >= NOTABLE_PREFERENCE && `${percent(pool.preference)} of picks prefer a quick upstream`,
@@ -192,9 +196,9 @@ class PoolView {
   #showClasses({ classes, queue }) {
     this.#classes(classes, ({ swatch, name, figures }, one, index) => {
       setColour(swatch, classColour(index));
-      setText(name, classes.length > 1 ? `Class ${index}:` : "All requests:");
+      setText(name, classes.length > 1 ? `Class ${index}` : "All requests");
       setText(figures, [
-        `each pick compares ${one.choices === 1 ? "1 upstream" : `up to ${one.choices} upstreams`}`,
+        !sameChoices(classes) && choicesText(one),
         one.reserve && `${percent(one.reserve)} reserved`,
         queue.enabled && `${number(one.waiting)} waiting`,
         ...[...REFUSALS].map(([reason, words]) => one.refused?.[reason] && `${number(one.refused[reason])} ${words}`),
