@@ -113,14 +113,17 @@ func TestEachCallAndEachRefusalHasItsReason(t *testing.T) {
 		leaving, leave := context.WithCancel(ctx)
 		first := r.background(ctx, 10*time.Second)
 		left := r.background(leaving, 0)
-		<-r.background(ctx, 0)
+		shed := <-r.background(ctx, 0)
 		leave()
-		<-left
-		<-r.background(ctx, 0)
+		if cancelled, late := <-left, <-r.background(ctx, 0); shed == nil || cancelled == nil || late == nil {
+			r.Errorf("the refused calls ended with %v, %v and %v", shed, cancelled, late)
+		}
 		if got := grpcbalancer.Summary(); !strings.Contains(got, "Pool why (overloaded)") || !strings.Contains(got, "at its limit of 1 request") {
 			r.Errorf("the summary is %s", got)
 		}
-		<-first
+		if err := <-first; err != nil {
+			r.Error(err)
+		}
 		for _, want := range []string{"s00:1 idle", " queue_full", " client_left", " timeout"} {
 			if got := <-told; got != want {
 				r.Errorf("got %q, want %q", got, want)

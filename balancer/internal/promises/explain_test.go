@@ -36,7 +36,7 @@ func (p *proxy) ask(r *request) (check func(*balancer.Lease, error)) {
 		busy := map[bool]string{false: "queued", true: "queue_full"}[p.options.QueueLength == balancer.NoQueue]
 		if reason := cmp.Or(lease.Reason(), balancer.ReasonOf(err), busy); wrong == nil && alike {
 			if p.explained++; e.Chosen != lease.Address() || e.Reason != reason || err == nil && e.Servers[0].Address != e.Chosen {
-				wrong = fmt.Errorf("the pick got %q as %s, and the error %v", lease.Address(), reason, err)
+				wrong = fmt.Errorf("the pick got %q as %s", lease.Address(), reason)
 			}
 		}
 		if wrong != nil {
