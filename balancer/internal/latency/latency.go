@@ -15,7 +15,6 @@
 package latency
 
 import (
-	"cmp"
 	"math"
 	"sync/atomic"
 	"time"
@@ -83,9 +82,10 @@ type Sample struct {
 // Kind is what the model knows of one route. It is guarded as the model is.
 type Kind struct {
 	// excess is how far the route's samples are above the pool's level, on any server.
-	excess  float64
-	mean    float64 // latency
-	samples int
+	excess float64
+	// mean is its latency, and scale the pool's mean over that.
+	mean, scale float64
+	samples     int
 }
 
 // Lost notes a request that was given up on after a wait far beyond the usual.
@@ -139,7 +139,6 @@ func (m *Model) Observe(r *Record, s *Sample) {
 	}
 	r.samples = clamp(r.samples+1, 0, scoreWindow)
 	m.learnSlowness(r, s, excess, depth)
-	m.show(r, s.Kind, latency, s.Own)
 	score := r.score.load()
 	r.score.store(score + 1/float64(r.samples+scorePrior)*(excess-score))
 
@@ -147,19 +146,6 @@ func (m *Model) Observe(r *Record, s *Sample) {
 	if m.samples < scaleWindow || m.samples%refreshEvery == 0 {
 		m.refresh()
 	}
-}
-
-// show adds a latency to the mean that operators see. It is scaled from its route to the pool's usual
-// request. Otherwise a slow server, which gets few requests and so few of the long ones, can look quick.
-func (m *Model) show(r *Record, k *Kind, latency float64, own int) {
-	mean := r.mean.load()
-	if k != nil {
-		k.mean += (tame(latency, cmp.Or(k.mean, latency)) - k.mean) / float64(k.samples)
-		latency *= (m.mean + 1) / (k.mean + 1)
-	}
-	// Evidence fades while a server gets few requests, but a mean of one or two would jump about.
-	window := max(r.weight*float32(own+1), min(r.samples, leastShown))
-	r.mean.store(mean + (tame(latency, cmp.Or(mean, latency))-mean)/float64(window))
 }
 
 // advance moves the model's clock.

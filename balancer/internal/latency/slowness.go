@@ -1,6 +1,7 @@
 package latency
 
 import (
+	"cmp"
 	"math"
 	"time"
 )
@@ -15,6 +16,8 @@ func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 	highest := max(r.excess, 0) + float32(clip*deviation)
 	r.excess += gain * (min(float32(excess), highest) - r.excess)
 	r.depth += clamp(gain, 0.05, 1) * (float32(depth) - r.depth)
+
+	m.show(r, s, float64(gain))
 
 	allowance := m.allowance(r)
 	step := proofStep * float64(weight) * (clamp((excess-allowance)*m.perDeviation, -clip, clip) - usualExcess)
@@ -41,6 +44,32 @@ func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 	// Taking off a standard error spares a server that chance has made look slow. Without that, four
 	// proxies with a slow store had 7% more mean latency.
 	r.slowBy.store(math.Expm1(unexplained - standardError))
+}
+
+// show adds a latency to the mean that operators see. It is scaled from its route to the pool's usual
+// request. Otherwise a slow server, which gets few requests and so few of the long ones, can look quick.
+// Divisions are kept out of the usual case, where they cost a pick 4%.
+func (m *Model) show(r *Record, s *Sample, gain float64) {
+	latency, mean := float64(s.Latency), r.mean.load()
+	if k := s.Kind; k != nil {
+		if k.samples < scaleWindow {
+			k.mean += (tame(latency, cmp.Or(k.mean, latency)) - k.mean) / float64(k.samples)
+		} else {
+			k.mean += (tame(latency, k.mean) - k.mean) * (1.0 / scaleWindow)
+		}
+		if k.samples < scaleWindow || m.samples%refreshEvery == 0 {
+			k.scale = (m.mean + 1) / (k.mean + 1)
+		}
+		latency *= k.scale
+	}
+	if mean == 0 {
+		mean = latency
+	}
+	// Evidence fades while a server gets few requests, but a mean of one or two would jump about.
+	if gain > 1.0/leastShown {
+		gain = min(gain, 1/min(float64(r.samples), leastShown))
+	}
+	r.mean.store(mean + gain*(tame(latency, mean)-mean))
 }
 
 // allowance returns the excess that a server's weight explains. It is counted from the heaviest

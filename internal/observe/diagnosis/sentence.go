@@ -39,6 +39,8 @@ func (u *Upstream) Summary() string {
 		return capital(u.cause(state)) + "."
 	case u.gap() <= notableGap:
 		return gets + ", which is about its share; " + u.cause(state) + "."
+	case u.Share > u.Due && state != HotKey: // Its state is not the cause of that.
+		return gets + "; " + u.cause(state) + "."
 	}
 	return fmt.Sprintf("%s, where its share is %s: %s.", gets, percent(u.Due), u.cause(state))
 }
