@@ -43,8 +43,23 @@ type ClassStatus struct {
 	TimedOut uint64
 	// OverShare counts those of Shed and TimedOut that came with [ErrOverShare].
 	OverShare uint64
-	// Refused counts the requests that got no server, by the words of [ReasonOf].
-	Refused map[string]uint64
+	Refused   Refusals
+}
+
+// Refusals counts the requests that got no server, by the words of [ReasonOf].
+type Refusals struct{ NoServer, QueueFull, OverShare, Timeout, TooLate, ClientLeft uint64 }
+
+// ByReason returns the counts by those words.
+func (r Refusals) ByReason() map[string]uint64 {
+	return map[string]uint64{
+		reason.NoServer.String(): r.NoServer, reason.QueueFull.String(): r.QueueFull, reason.OverShare.String(): r.OverShare,
+		reason.Timeout.String(): r.Timeout, reason.TooLate.String(): r.TooLate, reason.ClientLeft.String(): r.ClientLeft,
+	}
+}
+
+func refusals(counts *reason.Refusals) Refusals {
+	of := func(why reason.Reason) uint64 { return counts.Of(why).Load() }
+	return Refusals{of(reason.NoServer), of(reason.QueueFull), of(reason.OverShare), of(reason.Timeout), of(reason.TooLate), of(reason.ClientLeft)}
 }
 
 // ServerStatus is one server of a pool.
@@ -147,10 +162,7 @@ func (b *Balancer) Status() Status {
 		status.Classes[class] = ClassStatus{
 			Choices: min(s.Choices(), len(plan.All.Members)),
 			Shed:    b.core.Shed[class].Load(), TimedOut: b.core.TimedOut[class].Load(), OverShare: b.core.OverShare[class].Load(),
-			Refused: make(map[string]uint64, reason.End-reason.NoServer),
-		}
-		for why := reason.NoServer; why < reason.End; why++ {
-			status.Classes[class].Refused[why.String()] = b.core.Refused[class][why].Load()
+			Refused: refusals(&b.core.Refused[class]),
 		}
 	}
 	for class, queue := range b.core.Queues() {

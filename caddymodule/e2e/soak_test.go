@@ -62,14 +62,15 @@ type soak struct {
 	answered, left, dropped atomic.Int64
 }
 
-// runClient sends requests one after another, and walks out on one in ten.
+// runClient sends requests one after another, and walks out on one in ten. Those have a class of
+// their own, since the queue may learn from them to refuse others of their class early.
 func (s *soak) runClient(client int) {
 	random := rand.New(rand.NewPCG(1, uint64(client)))
 	for id := int64(client + soakClients); !s.stop.Load() && !s.t.Failed(); id += soakClients {
-		class := fmt.Sprint("Priority: u=", random.IntN(8))
+		class := fmt.Sprint("Priority: u=", 4+random.IntN(4))
 		if random.IntN(10) == 0 {
 			ctx, leave := context.WithTimeout(s.t.Context(), time.Duration(random.IntN(20))*time.Millisecond)
-			s.do(s.request(ctx, "/hold", class))
+			s.do(s.request(ctx, "/hold", "Priority: u=0"))
 			leave()
 			s.left.Add(1)
 			continue

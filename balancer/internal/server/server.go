@@ -19,20 +19,20 @@ import (
 // Server is safe for concurrent use. Every pick reads the fields up to the start of Counts, so they
 // stand together, in as few cache lines as can be.
 type Server struct {
-	Address         string
-	Ramp            ramp.Ramp
-	Latency         latency.Record
-	Sites           BySite[Standing]
-	Counts          staleness.Counts // our own requests
-	Reported        staleness.Reported
-	Failures        atomic.Uint64
-	Peers           atomic.Pointer[share.Tally] // the requests of the fleet's other proxies, or nil
-	Hot             affinity.Majority
+	Address  string
+	Ramp     ramp.Ramp
+	Latency  latency.Record
+	Sites    BySite[Standing]
+	Counts   staleness.Counts // our own requests
+	Reported staleness.Reported
+	Failures atomic.Uint64
+	Peers    atomic.Pointer[share.Tally] // the requests of the fleet's other proxies, or nil
+	Hot      affinity.Majority
+	// RefusesPolls says that its latest poll got no connection, or an error of the server's own.
+	RefusesPolls    atomic.Bool
 	streamed, whole Bodies
 	// Assigned counts the requests that something else has routed to it.
 	Assigned atomic.Uint64
-	// RefusesPolls says that its latest poll got no connection, or an error of the server's own.
-	RefusesPolls atomic.Bool
 	// Awaited counts, by class, the waiters whose keys put this server first.
 	Awaited [priority.MaxClasses]atomic.Int32
 

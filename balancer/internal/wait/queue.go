@@ -24,7 +24,7 @@ type Queue struct {
 	Pool                      *pool.Pool
 	list                      waitlist.List[*server.Server]
 	Shed, TimedOut, OverShare [priority.MaxClasses]atomic.Uint64
-	Refused                   [priority.MaxClasses][reason.End]atomic.Uint64
+	Refused                   [priority.MaxClasses]reason.Refusals
 	demand                    patience.Demand
 	// waiters counts each class, and turns has when it last got a slot or began to wait.
 	waiters, turns [priority.MaxClasses]atomic.Int64
@@ -109,7 +109,7 @@ func (q *Queue) depart(w *Waiter, f *flow.Flow, err error) error {
 	case errors.Is(err, priority.ErrTimeout):
 		q.TimedOut[w.Class].Add(1)
 	default:
-		q.Refused[w.Class][reason.ClientLeft].Add(1)
+		q.Refused[w.Class].Of(reason.ClientLeft).Add(1)
 		return err
 	}
 	if f.Refuse(); w.OverShare {
@@ -118,7 +118,7 @@ func (q *Queue) depart(w *Waiter, f *flow.Flow, err error) error {
 	} else if w.Crowds {
 		err = errCrowds
 	}
-	q.Refused[w.Class][ReasonOf(err)].Add(1)
+	q.Refused[w.Class].Of(ReasonOf(err)).Add(1)
 	return err
 }
 

@@ -60,8 +60,9 @@ func (t *traffic) add(step totals, status *balancer.Status, now time.Time) {
 	}
 	for _, class := range status.Classes {
 		t.now.waiting += float64(class.Waiting)
+		counts := class.Refused.ByReason()
 		for i, refusal := range refusals {
-			t.now.refused[i] += float64(class.Refused[refusal.word])
+			t.now.refused[i] += float64(counts[refusal.word])
 		}
 	}
 	if now.Sub(before.at) > longestGap {

@@ -205,7 +205,7 @@ func Read(source telemetry.Source) Pool {
 	maps.Copy(pool.RejectedReports, status.RejectedReports)
 	for class, c := range status.Classes {
 		pool.Classes = append(pool.Classes, Class{
-			Class: class, Choices: c.Choices, Waiting: c.Waiting, Shed: c.Shed, TimedOut: c.TimedOut, Refused: c.Refused, Reserve: config.Reserve[class],
+			Class: class, Choices: c.Choices, Waiting: c.Waiting, Shed: c.Shed, TimedOut: c.TimedOut, Refused: c.Refused.ByReason(), Reserve: config.Reserve[class],
 		})
 		pool.Queue.Waiting += c.Waiting
 	}

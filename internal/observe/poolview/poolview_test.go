@@ -50,14 +50,14 @@ func TestReadShowsTheBalancersState(t *testing.T) {
 	}
 	got := read(b, map[string]uint64{"malformed": 1})
 	refused := b.Status().Classes
-	if refused[1].Refused["queue_full"] != 1 || got.Summary == "" || got.Upstreams[0].Summary == "" {
+	if refused[1].Refused.QueueFull != 1 || got.Summary == "" || got.Upstreams[0].Summary == "" {
 		t.Errorf("got %+v", got)
 	}
 	want := poolview.Pool{
 		Name: "api", View: staleness.Raw, InFlight: 2, Imbalance: 1, Changes: []diagnosis.Change{},
 		Diagnosis: poolview.Diagnosis{States: []diagnosis.State{diagnosis.Overloaded}, Summary: got.Summary},
 		Queue:     poolview.Queue{Enabled: true, Waiting: 1, Length: 1, TimeoutMS: 30_000},
-		Classes:   []poolview.Class{{Choices: 1, Refused: refused[0].Refused}, {Class: 1, Choices: 1, Waiting: 1, Shed: 1, Refused: refused[1].Refused}},
+		Classes:   []poolview.Class{{Choices: 1, Refused: refused[0].Refused.ByReason()}, {Class: 1, Choices: 1, Waiting: 1, Shed: 1, Refused: refused[1].Refused.ByReason()}},
 		Upstreams: []poolview.Upstream{{
 			Address: "a", Weight: 2, Healthy: true, Load: poolview.Load{Picks: 2, InFlight: 2, Depth: 5},
 			Classes:     []poolview.ClassLoad{{Load: poolview.Load{Depth: 1}}, {Class: 1, Load: poolview.Load{Picks: 2, InFlight: 2, Depth: 4}}},

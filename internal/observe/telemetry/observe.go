@@ -112,7 +112,7 @@ func (m *observables) observe(o metric.Observer, source Source) {
 		o.ObserveInt64(m.choices, int64(state.Choices), labels(pool, class))
 		o.ObserveInt64(m.sheds, int64(state.Shed), labels(pool, class, reasonKey.String("full")))
 		o.ObserveInt64(m.sheds, int64(state.TimedOut), labels(pool, class, reasonKey.String("timeout")))
-		for reason, count := range state.Refused {
+		for reason, count := range state.Refused.ByReason() {
 			o.ObserveInt64(m.refusals, int64(count), labels(pool, class, reasonKey.String(reason)))
 		}
 		if fair {
