@@ -132,15 +132,13 @@ func (s *Search) Run() (*pool.Member, error) {
 	}
 }
 
-// Finding returns the reason for the server that a search has chosen, or 0 if that was just its load or its zone.
-func (s *Search) Finding(chosen *pool.Member) reason.Reason {
-	if s.Accepted == None && s.Slot == 0 && chosen.Rank == 0 && !s.Probes { // This much is inlined.
-		return 0
-	}
-	return s.finding(chosen)
+// Ordinary reports, more cheaply, that [Search.Finding] would return 0.
+func (s *Search) Ordinary(chosen *pool.Member) bool {
+	return s.Accepted == None && s.Slot == 0 && chosen.Rank == 0 && !s.Probes
 }
 
-func (s *Search) finding(chosen *pool.Member) reason.Reason {
+// Finding returns the reason for the server that a search has chosen, or 0 if that was just its load or its zone.
+func (s *Search) Finding(chosen *pool.Member) reason.Reason {
 	switch {
 	case s.Accepted > Warming:
 		return reason.LastResort

@@ -92,7 +92,9 @@ func (d *Dispatcher) claim(draw uint64, r *choose.Request, lease *Lease) error {
 		if !d.take(plan, m, s.Class, lease) {
 			continue
 		}
-		lease.Finding = s.Finding(m)
+		if !s.Ordinary(m) {
+			lease.Finding = s.Finding(m)
+		}
 		d.recordPick(plan, &s, m)
 		lease.Site, lease.Slot, lease.Route = s.Site, s.Slot, s.Route
 		if s.Slot != 0 || plan.HasReports(m.Tier) {

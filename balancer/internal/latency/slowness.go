@@ -17,14 +17,24 @@ func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 	r.excess += gain * (min(float32(excess), highest) - r.excess)
 	r.depth += clamp(gain, 0.05, 1) * (float32(depth) - r.depth)
 
-	m.show(r, s, float64(gain))
+	latency := float64(s.Latency)
+	if s.Kind != nil {
+		latency = m.toUsualMix(s.Kind, latency)
+	}
+	// Evidence fades while a server gets few requests, but a shown mean of one or two would jump about.
+	if gain > 1.0/leastShown {
+		gain = min(gain, 1/min(r.samples, leastShown))
+	}
+	mean := r.mean.load()
+	if mean == 0 {
+		mean = latency
+	}
+	r.mean.store(mean + float64(gain)*(tame(latency, mean)-mean))
 
 	allowance := m.allowance(r)
-	step := proofStep * float64(weight) * (clamp((excess-allowance)*m.perDeviation, -clip, clip) - usualExcess)
-	if r.samples <= firstSamples {
-		step *= 2
+	if deviations := (excess - allowance) * m.perDeviation; deviations > usualExcess || r.proof.bits.Load() != 0 {
+		r.prove(float64(weight) * (clamp(deviations, -clip, clip) - usualExcess))
 	}
-	r.proof.set(clamp(r.proof.load()+step, 0, mostProof))
 	unexplained := float64(r.excess) - allowance
 	beyond, chance := unexplained-equalSpeed, significant*deviation
 	if beyond <= 0 || beyond*beyond*float64(r.weight) <= chance*chance || float64(r.samples) < m.leastSamples() {
@@ -46,30 +56,27 @@ func (m *Model) learnSlowness(r *Record, s *Sample, excess, depth float64) {
 	r.slowBy.store(math.Expm1(unexplained - standardError))
 }
 
-// show adds a latency to the mean that operators see. It is scaled from its route to the pool's usual
-// request. Otherwise a slow server, which gets few requests and so few of the long ones, can look quick.
+// toUsualMix scales a latency from its route to the pool's usual request, for the mean that operators
+// see. Otherwise a slow server, which gets few requests and so few of the long ones, can look quick.
 // Divisions are kept out of the usual case, where they cost a pick 4%.
-func (m *Model) show(r *Record, s *Sample, gain float64) {
-	latency, mean := float64(s.Latency), r.mean.load()
-	if k := s.Kind; k != nil {
-		if k.samples < scaleWindow {
-			k.mean += (tame(latency, cmp.Or(k.mean, latency)) - k.mean) / float64(k.samples)
-		} else {
-			k.mean += (tame(latency, k.mean) - k.mean) * (1.0 / scaleWindow)
-		}
-		if k.samples < scaleWindow || m.samples%refreshEvery == 0 {
-			k.scale = (m.mean + 1) / (k.mean + 1)
-		}
-		latency *= k.scale
+func (m *Model) toUsualMix(k *Kind, latency float64) float64 {
+	if k.samples < scaleWindow {
+		k.mean += (tame(latency, cmp.Or(k.mean, latency)) - k.mean) / float64(k.samples)
+	} else {
+		k.mean += (tame(latency, k.mean) - k.mean) * (1.0 / scaleWindow)
 	}
-	if mean == 0 {
-		mean = latency
+	if k.samples < scaleWindow || m.samples%refreshEvery == 0 {
+		k.scale = (m.mean + 1) / (k.mean + 1)
 	}
-	// Evidence fades while a server gets few requests, but a mean of one or two would jump about.
-	if gain > 1.0/leastShown {
-		gain = min(gain, 1/min(float64(r.samples), leastShown))
+	return latency * k.scale
+}
+
+// prove adds to the proof that a server is slow, or takes from it.
+func (r *Record) prove(deviations float64) {
+	if r.samples <= firstSamples {
+		deviations *= 2
 	}
-	r.mean.store(mean + gain*(tame(latency, mean)-mean))
+	r.proof.store(clamp(r.proof.load()+proofStep*deviations, 0, mostProof))
 }
 
 // allowance returns the excess that a server's weight explains. It is counted from the heaviest
