@@ -150,8 +150,11 @@ func (b *Balancer) Status() Status {
 		Zone:     ZoneStatus{Name: plan.Zone, Stayed: b.core.Stayed.Load(), Left: b.core.Left.Load()},
 		Fleet:    fleetStatus(plan.Fleet), // before the counts, so that they are no older than its Agreed
 	}
-	for o := choose.Warming; o <= choose.Unavailable; o++ {
+	for o := choose.Warming; o < choose.Unavailable; o++ {
 		status.Fallbacks[fallbackNames[o]] += b.core.Fallbacks[o].Load()
+	}
+	for class := range b.core.Refused { // also those that a reload has removed, so that the count never falls
+		status.Fallbacks[fallbackNames[choose.Unavailable]] += b.core.Refused[class].Of(reason.NoServer).Load()
 	}
 	for class := range status.Classes {
 		var s choose.Search

@@ -19,9 +19,12 @@ import (
 // That is the option name, or else the channel's target without its scheme. Where channels have the
 // same, the later ones get "#2", "#3" and so on after it. A channel has no pool while it is idle.
 func Status() map[string]balancer.Status {
+	pools.mu.RLock()
+	listed := maps.Clone(pools.byName)
+	pools.mu.RUnlock()
 	all := map[string]balancer.Status{}
-	for _, source := range pools.sources() {
-		all[source.Name] = source.Observe().Status
+	for name, p := range listed {
+		all[name] = p.Status()
 	}
 	return all
 }

@@ -61,7 +61,6 @@ func (d *Dispatcher) Pick(r *choose.Request, lease *Lease) error {
 	classify(plan, r)
 	err := d.claim(draw, r, lease)
 	if errors.Is(err, choose.ErrNoServer) {
-		d.Fallbacks[choose.Unavailable].Add(1)
 		d.Refused[plan.Class(r.Class)].Of(reason.NoServer).Add(1)
 	}
 	return err

@@ -9,8 +9,8 @@ import (
 
 // Statistics counts how picks have gone.
 type Statistics struct {
-	// Fallbacks counts the picks that accepted an obstacle. Unavailable is for those that found no server.
-	Fallbacks [choose.Unavailable + 1]atomic.Uint64
+	// Fallbacks counts the picks that accepted an obstacle.
+	Fallbacks [choose.Unavailable]atomic.Uint64
 	// KeyFirst counts the picks that got the first server of their key's order, and KeyOther the rest.
 	KeyFirst, KeyOther atomic.Uint64
 	// Stayed counts the picks of a server in our zone, and Left the rest. Both are 0 if we have no zone.

@@ -64,7 +64,10 @@ func drain(r *http.Request, t *target, name string) (*target, error) {
 	}
 	began, guarded := time.Now(), !force && !t.Draining
 	refuseIfNeeded := func() error {
-		if needy := t.neededBy(); guarded && len(needy) > 0 {
+		if !guarded {
+			return nil
+		}
+		if needy := t.neededBy(); len(needy) > 0 {
 			return apiError(http.StatusConflict, "no other upstream can serve in %s, so requests would fail: force the drain to do it anyway", poolNames(needy))
 		}
 		return nil

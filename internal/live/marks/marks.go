@@ -1,6 +1,5 @@
 // Package marks keeps a request's class, key and flow in its context, and whom to tell of its picks.
-// The adapters for net/http and
-// for gRPC both use it, so one context serves for requests of either kind.
+// The adapters for net/http and for gRPC both use it, so one context serves for requests of either kind.
 package marks
 
 import (

@@ -136,7 +136,7 @@ func (l *changeLog) review(findings []finding, upstreams []Upstream, config bala
 			l.add(Change{Message: line.ends, State: findings[0].state, Evidence: findings[0].sentence})
 		}
 	}
-	present := make(map[string]*loggedServer, len(upstreams))
+	present, findsLimit := make(map[string]*loggedServer, len(upstreams)), option.FindsLimit(config)
 	for i := range upstreams {
 		u := &upstreams[i]
 		logged := l.servers[u.status.Address]
@@ -145,7 +145,7 @@ func (l *changeLog) review(findings []finding, upstreams []Upstream, config bala
 		}
 		present[u.status.Address] = logged
 		l.reviewServer(u, logged, findings[0].state == Outage)
-		if option.FindsLimit(config) {
+		if findsLimit {
 			l.reviewLimit(u.status, logged)
 		}
 	}

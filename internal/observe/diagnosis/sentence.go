@@ -23,7 +23,7 @@ func (u *Upstream) Summary() string {
 	switch {
 	case state.rests() && u.Sticky:
 		return "Still gets sticky requests, which another policy routes, though " + u.cause(state) + "."
-	case state.rests() && takesRequests(u.status): // A pod that is shutting down is used while there is no other.
+	case state.rests() && TakesRequests(u.status): // A pod that is shutting down is used while there is no other.
 		return gets + ", though " + u.cause(state) + "."
 	case state.rests() && slices.Contains(u.States, Hung):
 		return "Gets no new requests: " + u.cause(state) + ", but " + u.cause(Hung) + "."

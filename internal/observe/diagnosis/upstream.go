@@ -78,7 +78,8 @@ func (p *peers) groupOf(s *balancer.ServerStatus) group {
 	return group{s.Tier, p.status.Zone.Name != "" && s.Zone != p.status.Zone.Name}
 }
 
-func takesRequests(s *balancer.ServerStatus) bool { return s.Weight > 0 && !s.Draining && !s.Unready }
+// TakesRequests reports whether the server may be picked, if it is well.
+func TakesRequests(s *balancer.ServerStatus) bool { return s.Weight > 0 && !s.Draining && !s.Unready }
 
 func (w *Watcher) judgeServers(report *Report, now time.Time) []Upstream {
 	pool, serving := &peers{status: &report.Status, weights: map[group]float64{}}, 0.0
@@ -87,7 +88,7 @@ func (w *Watcher) judgeServers(report *Report, now time.Time) []Upstream {
 		past := w.servers[s.Address]
 		pool.picks, pool.ended, pool.failed = pool.picks+past.share, pool.ended+past.recentEnded, pool.failed+past.recentFailed
 		pool.longest, pool.runnerUp = max(pool.longest, past.longestWait), max(pool.runnerUp, min(pool.longest, past.longestWait))
-		if !takesRequests(s) {
+		if !TakesRequests(s) {
 			continue
 		}
 		serving++
@@ -111,7 +112,7 @@ func (w *Watcher) judgeServers(report *Report, now time.Time) []Upstream {
 		if pool.idle {
 			u.Share = 0
 		}
-		if takesRequests(u.status) {
+		if TakesRequests(u.status) {
 			u.Due = float64(u.status.Weight) / pool.weights[pool.groupOf(u.status)]
 		}
 		if others := u.othersLatency(); others > 0 {
@@ -120,7 +121,7 @@ func (w *Watcher) judgeServers(report *Report, now time.Time) []Upstream {
 		u.judge(past, now)
 		u.past = *past
 		pool.troubled = pool.troubled || u.States[0].avoided() || u.States[0] == Warming || u.States[0] == Stalled
-		pool.heldBack = pool.heldBack || u.heldBack && takesRequests(u.status)
+		pool.heldBack = pool.heldBack || u.heldBack && TakesRequests(u.status)
 		if pool.groupOf(u.status) != (group{}) {
 			pool.elsewhere += u.Share
 		}
@@ -142,7 +143,7 @@ func OfAbsent(s *balancer.ServerStatus, fleet *balancer.FleetStatus) *Upstream {
 func (u *Upstream) othersLatency() time.Duration {
 	all := u.pool.latencies
 	own, listed := slices.BinarySearch(all, u.status.Latency)
-	if !listed || !takesRequests(u.status) {
+	if !listed || !TakesRequests(u.status) {
 		if len(all) == 0 {
 			return 0
 		}
@@ -183,7 +184,7 @@ func (u *Upstream) judge(past *serverPast, now time.Time) {
 	_ = note(Drained, s.Draining && held != nil && *held == 0) || note(Draining, s.Draining)
 	_ = note(Terminating, s.Terminating) || note(Unready, s.Unready)
 	note(Unused, s.Weight == 0)
-	if !takesRequests(s) { // What has been learned of it is no longer kept up to date.
+	if !TakesRequests(s) { // What has been learned of it is no longer kept up to date.
 		_ = note(Down, s.Down) || note(Hung, past.hung && s.Load.InFlight > 0)
 	} else {
 		_ = note(Down, s.Down) || note(Hung, past.hung) || note(Paused, s.Pause > 0) ||
@@ -220,7 +221,7 @@ func (u *Upstream) patience(past *serverPast) time.Duration {
 
 // serves reports whether the server takes requests, and is likely to answer them.
 func (u *Upstream) serves() bool {
-	return takesRequests(u.status) && !slices.ContainsFunc(u.States, State.Broken)
+	return TakesRequests(u.status) && !slices.ContainsFunc(u.States, State.Broken)
 }
 
 // FleetInFlight returns the requests of all proxies on a server. It returns nil where a deploy could

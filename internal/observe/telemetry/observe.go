@@ -182,7 +182,7 @@ func Imbalance(status balancer.Status) float64 {
 }
 
 func takesRequests(server *balancer.ServerStatus) bool {
-	return server.Weight > 0 && !server.Draining && !server.Down && !server.Unready
+	return diagnosis.TakesRequests(server) && !server.Down
 }
 
 func oneIf(condition bool) int64 {
