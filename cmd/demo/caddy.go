@@ -44,7 +44,7 @@ func startCaddy(contestants []*contestant) (statusAddress string, stop func() er
 	caddyfile := fmt.Sprintf(globalOptions+"http://%s {\n dway_status\n}\n", storage, statusAddress)
 	for i, c := range contestants {
 		c.address = addresses[i]
-		caddyfile += fmt.Sprintf("http://%s {\n reverse_proxy %s {\n %s\n }\n}\n", c.address, strings.Join(c.backends.Addresses(), " "), c.policy("\n", "\n"))
+		caddyfile += fmt.Sprintf("http://%s {\n reverse_proxy %s {\n lb_policy %s\n }\n}\n", c.address, strings.Join(c.backends.Addresses(), " "), c.policy)
 	}
 	config, _, err := caddyconfig.GetAdapter("caddyfile").Adapt([]byte(caddyfile), nil)
 	if err == nil {

@@ -1,5 +1,6 @@
-// Command demo puts Caddy's least_conn, plain dway and dway with a queue under the same load, on loopback.
-// It prints the address of the status page, and after 40 seconds a table of latencies.
+// Command demo puts Caddy's least_conn and dway through the same four problems, on loopback: a slow
+// server, a failing server, a slow route and a burst. It prints the address of the status page, and
+// after 30 seconds how each policy did. It leaves no files, and Ctrl-C stops it early.
 package main
 
 import (
@@ -9,7 +10,9 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -23,30 +26,49 @@ func main() {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // so that a second Ctrl-C kills at once
-	if err := run(ctx, os.Stdout, scenario{duration: demoDuration}); err != nil {
+	if err := run(ctx, os.Stdout, demoDuration); err != nil {
 		fmt.Fprintln(os.Stderr, "demo:", err)
 		os.Exit(1)
 	}
 }
 
-// contestant is a policy with backends of its own.
+// contest is one run of a scenario.
+type contest struct {
+	scenario
+	leastConn, dway contestant
+}
+
+// contestant is a policy with servers of its own.
 type contestant struct {
-	name     string
-	module   string   // of its lb_policy
-	options  []string // the lines of its lb_policy block
+	policy   string // what follows lb_policy
+	schedule testbed.Schedule
+	classes  int
 	backends testbed.Pool
 	address  string
 	results  testbed.Results
 }
 
 // run reports on the requests that had ended, if ctx ends first.
-func run(ctx context.Context, out io.Writer, s scenario) (err error) {
-	contestants := newContestants()
-	for _, c := range contestants {
-		if c.backends, err = testbed.StartPool(backends()...); err != nil {
+func run(ctx context.Context, out io.Writer, duration time.Duration) (err error) {
+	var contests []*contest
+	var contestants []*contestant
+	for _, s := range scenarios(duration) {
+		schedule, err := s.schedule()
+		if err != nil {
 			return err
 		}
-		defer c.backends.Close()
+		c := &contest{scenario: s}
+		c.leastConn.policy = "least_conn"
+		c.dway.policy = fmt.Sprintf("dway {\nname %s\n%s\n}", s.pool, strings.Join(s.options, "\n"))
+		for _, side := range []*contestant{&c.leastConn, &c.dway} {
+			if side.backends, err = s.startServers(); err != nil {
+				return err
+			}
+			defer side.backends.Close()
+			side.schedule, side.classes = schedule, s.traffic.Classes
+			contestants = append(contestants, side)
+		}
+		contests = append(contests, c)
 	}
 	statusAddress, stopCaddy, err := startCaddy(contestants)
 	if err != nil {
@@ -54,29 +76,25 @@ func run(ctx context.Context, out io.Writer, s scenario) (err error) {
 	}
 	defer func() { err = errors.Join(err, stopCaddy()) }()
 
-	fmt.Fprintf(out, "Status page: http://%s/\n\n", statusAddress)
-	s.describe(out, contestants)
-	fmt.Fprintf(out, "Running for %v. Ctrl-C stops early.\n\n", s.duration)
-	if err := drive(ctx, s, contestants); errors.Is(err, context.Canceled) {
-		fmt.Fprint(out, "\nInterrupted. The table leaves out requests that were still under way, which are the slowest.\n\n")
+	fmt.Fprintf(out, "Caddy's least_conn and dway get the same requests, and each has %d servers of %d workers.\n", servers, workers)
+	fmt.Fprintf(out, "Status page: http://%s/\n", statusAddress)
+	fmt.Fprintf(out, "Running for %v. Ctrl-C stops early.\n", duration)
+	if err := drive(ctx, contestants); errors.Is(err, context.Canceled) {
+		fmt.Fprint(out, "\nInterrupted. The figures leave out requests that were still under way, which are the slowest.\n")
 	} else if err != nil {
 		return err
 	}
-	return s.report(out, contestants)
+	return report(out, contests)
 }
 
-// drive sends all contestants the same arrivals at the same time.
-func drive(ctx context.Context, s scenario, contestants []*contestant) error {
-	schedule, err := s.traffic().Schedule()
-	if err != nil {
-		return err
-	}
+// drive runs all contestants at the same time, so that a busy machine treats them alike.
+func drive(ctx context.Context, contestants []*contestant) error {
 	var runs errgroup.Group
 	for _, c := range contestants {
 		runs.Go(func() error {
-			ended := make(chan testbed.Result, len(schedule))
+			ended := make(chan testbed.Result, len(c.schedule))
 			_, err := testbed.Drive(ctx, testbed.Load{
-				Targets: []string{c.address}, Schedule: schedule, Classes: len(classNames), Timeout: requestTimeout,
+				Targets: []string{c.address}, Schedule: c.schedule, Classes: c.classes, Timeout: requestTimeout,
 				Observe: func(result testbed.Result) {
 					if ctx.Err() == nil { // one that Ctrl-C cut short has not failed
 						ended <- result

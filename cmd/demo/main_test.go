@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"os"
 	"regexp"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -42,23 +41,25 @@ func TestDemoServesThePageReportsAndLeavesNothing(t *testing.T) {
 			pools, _ = io.ReadAll(response.Body)
 		}
 	}}
-	s := scenario{duration: time.Second}
-	if err := run(t.Context(), out, s); err != nil {
+	if err := run(t.Context(), out, time.Second); err != nil {
 		t.Fatal(err)
 	}
 
-	if !bytes.Contains(pools, []byte(`"name":"demo"`)) {
-		t.Errorf("the status page at %q gave %q", page, pools)
+	sections := regexp.MustCompile(`\n\d\. `).Split(out.text.String(), -1)[1:]
+	if len(sections) != len(scenarios(time.Second)) {
+		t.Fatalf("got:\n%s", &out.text)
 	}
-	schedule, _ := s.traffic().Schedule()
-	for _, policy := range []string{"least_conn", "dway", `dway\+queue`} {
-		for _, row := range []string{
-			`whole run +` + policy + ` +` + strconv.Itoa(len(schedule)) + ` +0( +[1-9]\d*){3}\n`,
-			`in the burst, urgent +` + policy + ` +[1-9]`,
-		} {
-			if !regexp.MustCompile(row).Match(out.text.Bytes()) {
-				t.Errorf("no row matches %q in:\n%s", row, &out.text)
+	for i, s := range scenarios(time.Second) {
+		if !bytes.Contains(pools, []byte(`"name":"`+s.pool+`"`)) {
+			t.Errorf("the status page at %q lacks %s: %q", page, s.pool, pools)
+		}
+		for _, f := range s.figures {
+			if row := f.name + `( +[1-9]\d* ms){2}  \S`; !regexp.MustCompile(row).MatchString(sections[i]) {
+				t.Errorf("no row matches %q in:\n%s", row, sections[i])
 			}
+		}
+		if failed := strings.Contains(sections[i], failures.name); failed != (s.pool == "failing-server") {
+			t.Errorf("requests must fail only where a server does, but got:\n%s", sections[i])
 		}
 	}
 	if response, err := http.Get(page); err == nil {
@@ -74,10 +75,26 @@ func TestInterruptEndsTheDemo(t *testing.T) {
 	ctx, interrupt := context.WithCancel(t.Context())
 	defer interrupt()
 	out := &watchedOutput{onAddress: func(string) { interrupt() }}
-	if err := run(ctx, out, scenario{duration: demoDuration}); err != nil {
+	if err := run(ctx, out, demoDuration); err != nil {
 		t.Fatal(err)
 	}
-	if text := out.text.String(); !strings.Contains(text, "Interrupted") || strings.Contains(text, "whole run") {
+	if text := out.text.String(); !strings.Contains(text, "Interrupted") || strings.Contains(text, "dway is") {
 		t.Errorf("got:\n%s", text)
+	}
+}
+
+func TestALossIsAsPlainAsAWin(t *testing.T) {
+	for _, c := range []struct {
+		theirs, ours float64
+		want         string
+	}{
+		{300, 200, "1.5 times better"}, {200, 300, "1.5 times worse"},
+		{640, 10, "64 times better"}, {10, 640, "64 times worse"},
+		{5, 0, "better"}, {0, 5, "worse"},
+		{210, 200, "about the same"}, {200, 210, "about the same"}, {0, 0, "about the same"},
+	} {
+		if got := verdict(c.theirs, c.ours); got != c.want {
+			t.Errorf("%v under least_conn and %v under dway: got %q, want %q", c.theirs, c.ours, got, c.want)
+		}
 	}
 }

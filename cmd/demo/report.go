@@ -3,56 +3,103 @@ package main
 import (
 	"fmt"
 	"io"
-	"math"
+	"strings"
 	"time"
 
 	"github.com/dwaylb/dway/internal/render/tabular"
 	"github.com/dwaylb/dway/internal/rig/testbed"
 )
 
-// notablyLate is how late the driver may be before it shows in latencies of about meanWork.
-const notablyLate = meanWork / 10
+const (
+	// notablyLate is how late the driver may be before it shows in latencies of about meanWork.
+	notablyLate = meanWork / 10
+	// leastRatio is the least difference between two figures that one short run can show.
+	leastRatio = 1.15
+)
 
-func (s scenario) report(out io.Writer, contestants []*contestant) error {
-	table := tabular.Table{Header: []string{"requests", "policy", "count", "failed", "mean ms", "p50 ms", "p99 ms"}}
-	addGroup := func(name string, choose func(testbed.Results) testbed.Results) {
-		for _, c := range contestants {
-			if summary := choose(c.results).Summary(); summary.Requests > 0 {
-				table.Add(row(name, c.name, summary)...)
+// figure is a row of a table. Less is better.
+type figure struct {
+	name, unit string
+	// of reports false if there is no request to go by.
+	of func(testbed.Results) (float64, bool)
+}
+
+var failures = figure{name: "failed requests", of: func(r testbed.Results) (float64, bool) {
+	return float64(r.Summary().Failed), len(r) > 0
+}}
+
+func mean(requests string, meets func(testbed.Result) bool) figure {
+	return latency("mean of "+requests, meets, func(s testbed.Spread) time.Duration { return s.Mean })
+}
+
+func p99(requests string, meets func(testbed.Result) bool) figure {
+	return latency("p99 of "+requests, meets, func(s testbed.Spread) time.Duration { return s.P99 })
+}
+
+func latency(name string, meets func(testbed.Result) bool, part func(testbed.Spread) time.Duration) figure {
+	return figure{name: name, unit: " ms", of: func(r testbed.Results) (float64, bool) {
+		summary := r.Where(meets).Summary()
+		return part(summary.Latency).Seconds() * 1e3, summary.Failed < summary.Requests
+	}}
+}
+
+func report(out io.Writer, contests []*contest) error {
+	var late time.Duration
+	for i, c := range contests {
+		if table := c.table(); len(table.Rows) > 0 {
+			fmt.Fprintf(out, "\n%d. %s\n", i+1, c.problem)
+			if len(c.options) > 0 {
+				fmt.Fprintf(out, "   dway's options: %s\n", strings.Join(c.options, ", "))
+			}
+			if err := table.WriteAligned(out); err != nil {
+				return err
 			}
 		}
-	}
-	burst := s.burst()
-	addGroup("before the burst", func(r testbed.Results) testbed.Results { return r.Between(0, burst.From) })
-	for class, name := range classNames {
-		addGroup("in the burst, "+name, func(r testbed.Results) testbed.Results { return r.Between(burst.From, burst.To).OfClass(class) })
-	}
-	addGroup("whole run", func(r testbed.Results) testbed.Results { return r })
-	if err := table.WriteAligned(out); err != nil {
-		return err
-	}
-
-	fmt.Fprint(out, "\nLatency counts from when a request was due, over those that succeeded.\n",
-		"Before the burst, dway gains by learning which backend is slow. In it, the queue protects urgent requests.\n",
-		"Priorities add no capacity: what urgent requests gain in the burst, background ones pay.\n")
-	var late time.Duration
-	for _, c := range contestants {
-		late = max(late, c.results.Summary().Late.P99)
+		late = max(late, c.leastConn.results.Summary().Late.P99, c.dway.results.Summary().Late.P99)
 	}
 	if late > notablyLate {
-		fmt.Fprintf(out, "This machine was busy, which inflates the figures: 1%% of requests were sent over %v late.\n", late.Truncate(time.Millisecond))
+		fmt.Fprintf(out, "\nThis machine was busy, which inflates the figures: 1%% of requests were sent over %v late.\n", late.Truncate(time.Millisecond))
 	}
 	return nil
 }
 
-func row(group, policy string, summary testbed.Summary) []tabular.Cell {
-	cells := []tabular.Cell{tabular.Text(group), tabular.Text(policy), tabular.Int(summary.Requests), tabular.Int(summary.Failed)}
-	for _, latency := range []time.Duration{summary.Latency.Mean, summary.Latency.P50, summary.Latency.P99} {
-		milliseconds := latency.Seconds() * 1e3
-		if summary.Failed == summary.Requests {
-			milliseconds = math.NaN()
-		}
-		cells = append(cells, tabular.Float(milliseconds, 0))
+// table begins with the failures if there were any, since latencies leave those requests out.
+func (c *contest) table() tabular.Table {
+	figures := c.figures
+	if c.leastConn.results.Summary().Failed+c.dway.results.Summary().Failed > 0 {
+		figures = append([]figure{failures}, figures...)
 	}
-	return cells
+	// The first column indents the table.
+	table := tabular.Table{Header: []string{" ", "", "least_conn", "dway", "dway is"}}
+	for _, f := range figures {
+		theirs, theirsKnown := f.of(c.leastConn.results)
+		ours, oursKnown := f.of(c.dway.results)
+		if theirsKnown && oursKnown {
+			table.Add(tabular.Cell{}, tabular.Text(f.name), f.cell(theirs), f.cell(ours), tabular.Text(verdict(theirs, ours)))
+		}
+	}
+	return table
+}
+
+func (f figure) cell(value float64) tabular.Cell {
+	cell := tabular.Float(value, 0)
+	cell.Text += f.unit
+	return cell
+}
+
+// verdict says how dway's figure compares with least_conn's.
+func verdict(theirs, ours float64) string {
+	low, high, word := ours, theirs, "better"
+	if ours > theirs {
+		low, high, word = theirs, ours, "worse"
+	}
+	switch {
+	case high <= low*leastRatio:
+		return "about the same"
+	case low == 0:
+		return word
+	case high >= 10*low:
+		return fmt.Sprintf("%.0f times %s", high/low, word)
+	}
+	return fmt.Sprintf("%.1f times %s", high/low, word)
 }

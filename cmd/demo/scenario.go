@@ -2,88 +2,102 @@ package main
 
 import (
 	"fmt"
-	"io"
-	"strings"
+	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/dwaylb/dway/internal/rig/testbed"
 )
 
 const (
-	// With requestTimeout, a run ends within 55 s whatever happens.
-	demoDuration   = 40 * time.Second
+	// With requestTimeout, a run ends within 45 s whatever happens.
+	demoDuration   = 30 * time.Second
 	requestTimeout = 15 * time.Second
 
-	workers = 4
+	servers, workers = 4, 4
 	// meanWork keeps rates low, so that a busy laptop's processor does not decide the result.
 	meanWork = 200 * time.Millisecond
-	// The loads are parts of the capacity. A burst for an eighth of the run leaves a
-	// backlog that takes (1.5 − 1) / (1 − 0.7) = 1.7 eighths to clear.
-	steadyLoad = 0.7
-	burstLoad  = 1.5
+	// capacity is that of sound servers, in requests a second.
+	capacity = float64(servers * workers * time.Second / meanWork)
+
+	// A tenth of the mixed traffic is exports, so its mean is close to meanWork.
+	searchWork, exportWork, exportShare = 20 * time.Millisecond, 2 * time.Second, 0.1
 )
 
-var (
-	speeds     = []float64{1, 1, 1, 1, 1, 0.1}
-	classNames = []string{"urgent", "normal", "background"}
-)
-
-// newContestants tells no policy which backend is slow: least_conn takes no weights.
-func newContestants() []*contestant {
-	return []*contestant{
-		{name: "least_conn", module: "least_conn"},
-		{name: "dway", module: "dway"},
-		{name: "dway+queue", module: "dway", options: []string{"name demo", "priority rfc9218", fmt.Sprint("max_in_flight ", workers)}},
-	}
+// scenario is one problem, which least_conn and dway each meet with servers of their own.
+type scenario struct {
+	pool, problem string
+	options       []string // the lines of dway's block
+	traffic       testbed.Traffic
+	// spoil, unless it is nil, is done to one of the servers. No policy is told of it.
+	spoil func(*testbed.Backend) error
+	// figures have what dway is meant to improve, and then what that may cost.
+	figures []figure
 }
 
-func backends() (configs []testbed.BackendConfig) {
-	for _, speed := range speeds {
-		configs = append(configs, testbed.BackendConfig{Workers: workers, Speed: speed})
+func scenarios(duration time.Duration) []scenario {
+	atLoad := func(load float64) testbed.Traffic {
+		return testbed.Traffic{Rate: load * capacity, Duration: duration, Work: testbed.Exponential(meanWork), Seed: 1}
 	}
-	return configs
+	mixed, bursty := atLoad(0.75), atLoad(0.6)
+	mixed.Work = searchOrExport
+	// The backlog takes (1.5 − 1) / (1 − 0.6) = 1.25 times as long as the burst to clear, which is within the run.
+	burst := testbed.Burst{From: duration / 3, To: duration / 2, Rate: 1.5 * capacity}
+	bursty.Bursts, bursty.Classes = []testbed.Burst{burst}, 2
+	inBurst := func(class int) func(testbed.Result) bool {
+		return func(r testbed.Result) bool { return r.Class == class && r.Due >= burst.From && r.Due < burst.To }
+	}
+	all := func(testbed.Result) bool { return true }
+	limit := fmt.Sprint("max_in_flight ", workers)
+
+	return []scenario{{
+		pool: "slow-server", problem: "One server is ten times slower than the others.", traffic: atLoad(0.35),
+		spoil:   func(b *testbed.Backend) error { b.SetSpeed(0.1); return nil },
+		figures: []figure{mean("all requests", all), p99("all requests", all)},
+	}, {
+		pool: "failing-server", problem: "One server answers every request with an error.", traffic: atLoad(0.35),
+		spoil:   func(b *testbed.Backend) error { return b.SetFault(testbed.Unavailable) },
+		figures: []figure{mean("good answers", all)},
+	}, {
+		pool: "slow-route", problem: "Exports of 2 s share the servers with searches of 20 ms.", traffic: mixed,
+		options: []string{limit, "fair"},
+		figures: []figure{
+			p99("searches", func(r testbed.Result) bool { return r.Work == searchWork }),
+			mean("exports", func(r testbed.Result) bool { return r.Work == exportWork }),
+		},
+	}, {
+		pool: "burst", problem: "A burst overloads the servers, and half of its requests are urgent.", traffic: bursty,
+		options: []string{limit, "priority rfc9218"},
+		figures: []figure{mean("urgent requests", inBurst(0)), mean("the others", inBurst(1))},
+	}}
 }
 
-// capacity is that of one contestant's backends, in requests a second.
-func capacity() (rate float64) {
-	for _, speed := range speeds {
-		rate += workers * speed / meanWork.Seconds()
+func searchOrExport(random *rand.Rand) time.Duration {
+	if random.Float64() < exportShare {
+		return exportWork
 	}
-	return rate
+	return searchWork
 }
 
-// scenario is a steady load with one burst.
-type scenario struct{ duration time.Duration }
-
-func (s scenario) burst() testbed.Burst {
-	return testbed.Burst{From: s.duration * 3 / 8, To: s.duration / 2, Rate: burstLoad * capacity()}
+// schedule gives exports a path of their own, by which dway tells them apart.
+func (s scenario) schedule() (testbed.Schedule, error) {
+	schedule, err := s.traffic.Schedule()
+	for i := range schedule {
+		if schedule[i].Path = "/search"; schedule[i].Work == exportWork {
+			schedule[i].Path = "/export"
+		}
+	}
+	return schedule, err
 }
 
-func (s scenario) traffic() testbed.Traffic {
-	return testbed.Traffic{
-		Rate: steadyLoad * capacity(), Duration: s.duration, Bursts: []testbed.Burst{s.burst()},
-		Work: testbed.Exponential(meanWork), Classes: len(classNames), Seed: 1,
+func (s scenario) startServers() (testbed.Pool, error) {
+	pool, err := testbed.StartPool(slices.Repeat([]testbed.BackendConfig{{Workers: workers}}, servers)...)
+	if err != nil || s.spoil == nil {
+		return pool, err
 	}
-}
-
-func (s scenario) describe(out io.Writer, contestants []*contestant) {
-	burst := s.burst()
-	fmt.Fprintf(out, "Backends  Each policy has its own %d, with %d workers each, at speeds %v.\n", len(speeds), workers, speeds)
-	fmt.Fprintf(out, "          They can serve %.0f requests a second. No policy is told the speeds.\n", capacity())
-	fmt.Fprintf(out, "Load      The same for all: %.0f requests a second, and %.0f from %v to %v.\n", s.traffic().Rate, burst.Rate, burst.From, burst.To)
-	fmt.Fprintf(out, "          Work is exponential, with mean %v. A third each are %s.\n", meanWork, strings.Join(classNames, ", "))
-	label := "Policies"
-	for _, c := range contestants {
-		fmt.Fprintf(out, "%-9s %s\n", label, c.policy(" ", "; "))
-		label = ""
+	if err := s.spoil(pool[0]); err != nil {
+		pool.Close()
+		return nil, err
 	}
-	fmt.Fprint(out, "          Only the last has a queue and classes. The others' requests wait in the backends, in order.\n\n")
-}
-
-// policy returns the lb_policy directive, with margin inside its braces and separator between its options.
-func (c *contestant) policy(margin, separator string) string {
-	if len(c.options) == 0 {
-		return "lb_policy " + c.module
-	}
-	return "lb_policy " + c.module + " {" + margin + strings.Join(c.options, separator) + margin + "}"
+	return pool, nil
 }
