@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"strings"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -12,11 +13,12 @@ import (
 )
 
 const (
-	// A stored record is the key, the method, path and tenant with their lengths, and then the prompt.
+	// A stored record is the key, the server and the wait, the method, path and tenant with their
+	// lengths, and then the prompt.
 	wordBytes = 8
 	// longestText is how many bytes of each of those three are kept.
 	longestText = 4096
-	// The first mostShared records without prompts are stored once, however often they come.
+	// The first mostShared records that may recur are stored once, however often they come.
 	mostShared = 1 << 16
 )
 
@@ -38,6 +40,23 @@ func (c *Cursor) Call() Call {
 	return c.loaded.call
 }
 
+// Passage is where a request went on the day that it was logged.
+type Passage struct {
+	// Server is a hash of its server's name, or 0 if the log names none.
+	Server uint64
+	// Wait is the time that the proxy logged as its own, which is no part of [Request.Service].
+	Wait time.Duration
+}
+
+// Passage returns that of the request that [Cursor.Next] last returned. It is zero unless
+// [Options.Calls] was set.
+func (c *Cursor) Passage() Passage {
+	if c.loaded == nil {
+		return Passage{}
+	}
+	return c.loaded.passage
+}
+
 func (o *Options) keepsCalls() bool { return o.Calls || o.TenantFrom != "" }
 
 // stores reports whether requests have records in the store, and tagged whether they have those or a key.
@@ -49,6 +68,8 @@ type details struct {
 	key                  uint64
 	record               []byte
 	hasBlocks, hasTenant bool
+	// unique says that another request is unlikely to have the same record.
+	unique bool
 }
 
 func newDetails(r *logformat.Record, o *Options) (d details) {
@@ -56,10 +77,7 @@ func newDetails(r *logformat.Record, o *Options) (d details) {
 	if o.KeyFrom == keyFromPath {
 		key = r.Path
 	}
-	if !logformat.Absent(key) {
-		d.key = max(xxhash.Sum64String(key), 1)
-	}
-	if !o.stores() {
+	if d.key = hashOf(key); !o.stores() {
 		return d
 	}
 	var call Call
@@ -69,7 +87,14 @@ func newDetails(r *logformat.Record, o *Options) (d details) {
 	if d.hasTenant = !logformat.Absent(r.Tenant); d.hasTenant {
 		call.Tenant = r.Tenant
 	}
-	d.record = binary.LittleEndian.AppendUint64(make([]byte, 0, 64), d.key)
+	var passage Passage
+	if o.keepsCalls() {
+		passage = Passage{hashOf(lastUpstream(r.Upstream)), r.Wait}
+	}
+	d.record, d.unique = make([]byte, 0, 80), o.Prompts || passage.Wait > 0
+	for _, word := range [...]uint64{d.key, passage.Server, uint64(passage.Wait)} {
+		d.record = binary.LittleEndian.AppendUint64(d.record, word)
+	}
 	for _, text := range [...]string{call.Method, call.Path, call.Tenant} {
 		text = text[:min(len(text), longestText)]
 		d.record = append(binary.LittleEndian.AppendUint16(d.record, uint16(len(text))), text...)
@@ -78,6 +103,14 @@ func newDetails(r *logformat.Record, o *Options) (d details) {
 		d.record, d.hasBlocks = appendPrompt(d.record, r, o)
 	}
 	return d
+}
+
+// hashOf is 0 only for a field that has no value.
+func hashOf(field string) uint64 {
+	if logformat.Absent(field) {
+		return 0
+	}
+	return max(xxhash.Sum64String(field), 1)
 }
 
 // withoutIDs makes most requests of a route alike, so that they can share a record.
@@ -110,7 +143,7 @@ func (c *collector) tag(d details) (tag uint64, err error) {
 	}
 	tag, known := c.shared[string(d.record)]
 	if !known {
-		if tag, err = c.records.Add(d.record); !c.options.Prompts && len(c.shared) < mostShared && len(d.record) < 512 {
+		if tag, err = c.records.Add(d.record); !d.unique && len(c.shared) < mostShared && len(d.record) < 512 {
 			c.shared[string(d.record)] = tag
 		}
 	}
@@ -119,9 +152,10 @@ func (c *collector) tag(d details) (tag uint64, err error) {
 
 // loadedDetails is those of a cursor's last request, and the record that they were read from.
 type loadedDetails struct {
-	record []byte
-	call   Call
-	prompt Prompt
+	record  []byte
+	call    Call
+	passage Passage
+	prompt  Prompt
 }
 
 // loadDetails reads the record that the cursor's tag finds, and leaves the key as the tag.
@@ -130,7 +164,8 @@ func (c *Cursor) loadDetails() bool {
 	if l.record, c.err = c.trace.records.Get(c.tag, l.record); c.err != nil {
 		return false
 	}
-	rest := l.record[wordBytes:]
+	l.passage = Passage{binary.LittleEndian.Uint64(l.record[wordBytes:]), time.Duration(binary.LittleEndian.Uint64(l.record[2*wordBytes:]))}
+	rest := l.record[3*wordBytes:]
 	for _, text := range [...]*string{&l.call.Method, &l.call.Path, &l.call.Tenant} {
 		end := 2 + int(binary.LittleEndian.Uint16(rest))
 		if *text != string(rest[2:end]) { // The comparison allocates nothing.

@@ -75,7 +75,7 @@ type Options struct {
 	KeyFrom string
 	// Prompts keeps each request's token counts and hash_ids. See [Cursor.Prompt].
 	Prompts bool
-	// Calls keeps each request's method and path. See [Cursor.Call].
+	// Calls keeps each request's method, path, server and wait. See [Cursor.Call] and [Cursor.Passage].
 	Calls bool
 	// TenantFrom names the column, field or logged header that holds each request's
 	// tenant (--tenant-from). It implies Calls.

@@ -28,17 +28,21 @@ type upstreamCounts struct {
 	others int64
 }
 
-// addLogged counts a request. NGINX separates the servers of retries by commas, and
-// those of internal redirects by colons, with a space after either.
-func (u *upstreamCounts) addLogged(field string) {
-	if field == "" {
-		return
-	}
+// lastUpstream returns the server that answered. NGINX separates the servers of retries by
+// commas, and those of internal redirects by colons, with a space after either.
+func lastUpstream(field string) string {
 	name := field[strings.LastIndexByte(field, ' ')+1:]
 	if before := field[:len(field)-len(name)]; !strings.HasSuffix(before, ", ") && !strings.HasSuffix(before, " : ") {
 		name = field
 	}
-	u.add(name[:min(len(name), maxUpstreamName)], 1)
+	return name[:min(len(name), maxUpstreamName)]
+}
+
+// addLogged counts a request.
+func (u *upstreamCounts) addLogged(field string) {
+	if field != "" {
+		u.add(lastUpstream(field), 1)
+	}
 }
 
 func (u *upstreamCounts) add(name string, requests int64) {
