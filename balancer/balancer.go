@@ -6,6 +6,56 @@
 // apart from a record at a server's first error and those of a limit or a flow. The package knows
 // nothing of HTTP, and its clock and random source can be passed in, so replay runs the
 // same code as the proxy.
+//
+// It opens no connection, so it can balance database queries, jobs or any other protocol. For HTTP,
+// package middleware does all that follows for you.
+//
+// # A lease for each request
+//
+// Make one balancer for each pool. The zero [Config] is a good default, and an address can be any text:
+//
+//	pool, err := balancer.New(balancer.Config{}, balancer.Servers("10.0.0.1:7000", "10.0.0.2:7000"))
+//
+// Take a lease for each request, send the request to its address, and end it with the [Outcome].
+// A lease that is never ended counts against its server for ever. Here send and errNotFound stand
+// for your own client:
+//
+//	lease, err := pool.Acquire(ctx, balancer.Request{})
+//	if err != nil {
+//		return nil, err
+//	}
+//	defer lease.End(balancer.Abandoned) // for a panic; only the first End counts
+//
+//	value, err := send(ctx, lease.Address(), key)
+//	switch {
+//	case err == nil:
+//		lease.End(balancer.Success)
+//	case errors.Is(err, errNotFound):
+//		lease.End(balancer.Declined)
+//	case ctx.Err() != nil:
+//		lease.End(balancer.Unanswered)
+//	default:
+//		lease.End(balancer.Failure)
+//	}
+//	return value, err
+//
+// [Balancer.Acquire] waits if every server is at its limit, and [Balancer.Pick] never does. The
+// balancer does not retry by itself. Ask [Balancer.Retry] whether the budget allows it, and take a
+// new lease with [Request.Tried] set.
+//
+// # Telling it more
+//
+// A server is timed until its lease ends. Call [Lease.Answered] when a streamed answer begins, and
+// [Lease.Uploading] while the server waits for the client. If servers tell how many requests they
+// hold, pass that to [Lease.Report], or for a poll to [Balancer.Observe]. Package fleet lets several
+// balancers share their counts instead.
+//
+// # Changing and watching the pool
+//
+// [Balancer.SetServers], [Balancer.SetWeight], [Balancer.SetDraining] and [Balancer.Configure] are
+// safe while requests run, and keep what has been learned of the servers that stay. Use
+// [Balancer.Discover] for a list from DNS. [Balancer.Status] gives the state of the pool,
+// [Lease.Reason] says why a request got its server, and [Balancer.Explain] why the others would lose.
 package balancer
 
 import (

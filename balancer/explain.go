@@ -59,6 +59,8 @@ var obstacleNames = [...]string{
 // Explain runs the search that [Balancer.Pick] would, over all servers, and returns what it finds at
 // each. It changes nothing. As in a pick, chance settles ties, so two calls may differ. It leaves
 // out that a request may have to let the waiters of a fleet's other balancers go first.
+//
+// Take the request's flow from [Balancer.KnownFlow], since [Balancer.FlowOf] counts as a request.
 func (b *Balancer) Explain(r Request) Explanation {
 	found := b.core.Rehearse(*r.translate(new(choose.Request)))
 	e := Explanation{Reason: found.Reason.String(), ZoneTolerance: found.ZoneTolerance}

@@ -5,8 +5,34 @@
 // request waits for the store. While it is out of reach, each balancer goes by what it knows
 // itself, and keeps to its part of the limit.
 //
-// A [Store] serves as the Share of a middleware.TransportConfig. For a bare balancer, run
-// [Store.Share].
+// A [Store] serves as the Share of a middleware.TransportConfig:
+//
+//	store, err := fleet.New(fleet.Config{URL: os.Getenv("VALKEY_URL")})
+//	...
+//	transport, err := middleware.NewTransport(middleware.TransportConfig{Name: "api", Servers: servers, Share: store})
+//
+// For a bare balancer, run [Store.Share] in a goroutine. The balancer's Status then has Fleet, and
+// PeersInFlight for each server. Go programs and Caddy pools can be in one fleet, and only programs
+// that import this package link the store's client.
+//
+// # Drains and weights
+//
+// These apply at every balancer, usually within milliseconds, and are kept in the store for those
+// that start later. A balancer does not hold requests back until it has read them. A drain applies
+// only to the shared pool, though a Caddy applies it to all of its own.
+//
+// Of two changes to one setting, the one that reaches the store last holds. So a change that is made
+// during an outage applies at its own balancer at once, and overrides the others when the store is
+// back. Repeating a change does nothing while the store still has it.
+//
+// # Outages
+//
+// A store that is killed, frozen, or takes over 500 ms is given up within 1.3 s. A balancer's limit
+// is then the fleet's divided by the number of balancers, rounded up. It tries to connect at least
+// once a second, and keeps the limit divided for 2 s after it has, while the others return. One that
+// is still connected to an old primary notices within 3 s that it has become a replica.
+//
+// docs/sharing.md is the operator's guide, and FORMAT.md, beside this file, gives the messages and keys.
 package fleet
 
 import (
@@ -36,8 +62,9 @@ type Config struct {
 	// URL is redis://[user:password@]host[:port][/db], the same with rediss:// for TLS, or
 	// unix://[user:password@]/path[?db=n]. valkey:// and valkeys:// mean the same as the first two.
 	//
-	// With TLS, the parameters tls_ca, tls_cert and tls_key name PEM files. With the parameter
-	// master_set, the host is a Sentinel, and each addr parameter is a further one.
+	// With TLS, the parameters tls_ca, tls_cert and tls_key name PEM files. Without tls_ca, the
+	// system's authorities are trusted. With the parameter master_set, the host is a Sentinel, and
+	// each addr parameter is a further one. Sentinels get the same user and password as the store.
 	URL string
 	// Logger is told when the store is joined, and of each new cause of trouble with it. Nil means [slog.Default].
 	Logger *slog.Logger

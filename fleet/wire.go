@@ -10,7 +10,7 @@ import (
 	"github.com/dwaylb/dway/priority"
 )
 
-// Messages are Protocol Buffers, in the schema that docs/sharing.md gives. Fields of unknown
+// Messages are Protocol Buffers, in the schema that FORMAT.md gives. Fields of unknown
 // number are skipped, so a later release can add some without a new version.
 const (
 	version = 1

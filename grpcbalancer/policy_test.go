@@ -275,7 +275,7 @@ func TestAnIdleChannelGivesUpItsPoolAndGetsAnother(t *testing.T) {
 }
 
 func TestTheManualsConfigsWork(t *testing.T) {
-	page, err := os.ReadFile("../docs/grpc-go.md")
+	page, err := os.ReadFile("../docs/grpc.md")
 	configs := regexp.MustCompile("(?s)```json\n(.*?)```").FindAllSubmatch(page, -1)
 	if len(configs) < 2 {
 		t.Fatalf("the page has %d configs; error: %v", len(configs), err)

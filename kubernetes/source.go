@@ -1,6 +1,38 @@
 // Package kubernetes follows the pods of a Service through its EndpointSlices, and gives them to
 // dway as servers, with their zones. Pass a [Source] to middleware.TransportConfig. For Caddy,
 // import this package's caddymodule instead.
+//
+//	pods, err := kubernetes.Watch(ctx, kubernetes.Config{Service: "app", Port: "http"})
+//	if err != nil {
+//		return err
+//	}
+//	defer pods.Close()
+//	pool, err := middleware.NewTransport(middleware.TransportConfig{
+//		Source:   pods,
+//		Balancer: balancer.Config{Zone: os.Getenv("ZONE")},
+//	})
+//
+// The package links no Caddy code. docs/kubernetes.md is the operator's guide.
+//
+// # Permissions
+//
+// The program needs list and watch on EndpointSlices, and get on Services. Without the last, give the
+// port by its name or by the pods' own number. A number is looked up again only when the pods' ports change.
+//
+// # Pods
+//
+// The Service need not be headless. One that has no pods is no error, and one that is deleted empties
+// the pool. Slices of the type FQDN are ignored.
+//
+// A pod is one server, however many slices list it. One that has both kinds of address is reached by
+// IPv4, so in a dual-stack Service a new pod that has only an IPv6 address waits 2 s for the other.
+// A pod that is not ready gets no new requests. Nor does one that is terminating, unless it still
+// serves and no ready pod is left.
+//
+// # Outages
+//
+// While the API server is away, the pods stay as they were, and the log says so once. The source tries
+// again every 2 to 4 s at most, and notices within a minute if a connection goes silent without closing.
 package kubernetes
 
 import (

@@ -1,7 +1,3 @@
-// Package middleware embeds dway in programs that use net/http. A [Transport]
-// spreads a client's or a reverse proxy's requests over a pool of servers. A
-// [Handler] reports a server's depth to such balancers, and admits its most urgent
-// requests first. Either works without the other.
 package middleware
 
 import (

@@ -59,7 +59,7 @@ type TransportConfig struct {
 	// Share, if not nil, makes all transports and Caddy pools that have the same store and
 	// Name act as one. It needs a Name.
 	Share Store
-	// KeepReports leaves load reports in responses, from which a reverse proxy
+	// KeepReports leaves load reports in responses' headers and trailers, from which a reverse proxy
 	// would pass them to its clients.
 	KeepReports bool
 

@@ -31,6 +31,9 @@ const (
 // DNS names the records that list a pool's servers. Set Host or SRV. A lookup that
 // fails or finds nothing leaves the pool as it was. A server that is missing from the
 // answers for under five minutes returns with its counts, health, drain and weight.
+//
+// Requests wait for the first lookup. A failure is logged once for each outage, and the lookup is
+// repeated within a second. While the pool is empty, requests fail with its error.
 type DNS struct {
 	// Host is a name and a port, such as api.internal:8080. Each of the name's A and
 	// AAAA records is a server. If the transport's Base is nil or an
@@ -40,7 +43,8 @@ type DNS struct {
 	Network string
 	// SRV is the full name of SRV records, such as _http._tcp.api.internal. Each is a
 	// server, and each priority above the lowest is a tier of backups. Weights are only
-	// relative, and within a priority: the greatest gets Balancer.MaxInFlight as its limit.
+	// relative, and within a priority: the greatest gets Balancer.MaxInFlight as its limit, and
+	// the others their part of it. They are reduced to lowest terms, and 0 counts as 1.
 	SRV string
 	// Refresh is the time between lookups: 0 for 5 s, and otherwise 10 ms or more.
 	Refresh time.Duration

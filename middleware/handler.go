@@ -50,7 +50,9 @@ type HandlerConfig struct {
 // queue refuses gets a 503 with Retry-After, or if it is a gRPC call, UNAVAILABLE. One whose
 // own named flow asks for too much gets a 429, or RESOURCE_EXHAUSTED.
 //
-// A request counts, and keeps its worker, until the inner handler returns or panics.
+// A request counts, and keeps its worker, until the inner handler returns or panics. That handler
+// can flush, hijack, send 1xx responses, and use [io.ReaderFrom] and [http.ResponseController].
+// Middleware outside the Handler can set a request's class by [WithClass], and its flow by [WithFlow].
 type Handler struct {
 	next       http.Handler
 	gate       *admit.Gate

@@ -10,7 +10,7 @@ import (
 	"github.com/dwaylb/dway/priority"
 )
 
-// These were tuned by replay, over the grid in docs/many-proxies.md.
+// These were tuned by replay, over the scenarios of bench/grid.
 const (
 	// A report is half trusted after this many of a server's departures.
 	halfTrustDepartures = 0.75
@@ -49,9 +49,10 @@ const (
 //	trust    = 1 / (1 + age/τ)
 //	estimate = prior + trust · (reported − prior)
 //
-// The prior is a little above the pool's mean, and higher for a server that poll after poll
-// finds above that mean. τ follows the time between a server's departures. Both are learned,
-// so nothing depends on how long requests take or on how many workers a server has.
+// Balancers that all believe the same old figure rush to the same server, and the more so as d grows.
+// So a report fades toward a prior, which is a little above the pool's mean, and higher for a server
+// that poll after poll finds above that mean. τ follows the time between a server's departures.
+// Both are learned, so nothing depends on how long requests take or on how many workers a server has.
 //
 // The zero Estimator is ready to use, and is safe for concurrent use. Reading takes no lock.
 type Estimator struct {

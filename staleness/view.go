@@ -17,7 +17,8 @@ type View uint8
 
 // Every view counts the balancer's own requests exactly.
 const (
-	// Aged trusts a report less as it grows older. It is [Local] until one arrives.
+	// Aged trusts a report less as it grows older. It is [Local] until one arrives. It cannot see
+	// the age of a gauge that a server caches, so beyond some five service times Local does as well.
 	Aged View = iota
 	// Local ignores reports.
 	Local

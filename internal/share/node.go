@@ -4,6 +4,22 @@
 // It has no network, clock or goroutine. A driver carries a [Node]'s messages to every node,
 // the sender included, and passes the time in: package fleet through Valkey or Redis, and
 // package replay with a delay in virtual time. Times are offsets from any fixed origin.
+//
+// A pick adds the peers' requests to its own, as far as [Node.Trust] allows. They are subtracted from
+// a server's report, so that none is counted twice, and they count in the depth that a request's
+// latency is judged by, so that a server which peers keep busy is not found slow. Failure penalties
+// and slow start remain each proxy's own.
+//
+// The limit is the fleet's, and is approximate: proxies that take the same free slot within one lag
+// all get it. At the very worst, each fills all of a server's free slots at once. If the lag is over
+// half of a request's duration, each may use its part of the limit whatever its peers hold. Requests
+// wait at their own proxy, whose queue bounds them, and turn.go puts the fleet's waiters in one order.
+//
+// An automatic limit is found by the leader, from its own requests and from samples of the others'.
+// Only its own show it a sudden flood, so a fleet finds its first limits later than one proxy does.
+//
+// Proxies choose among idle servers as they do alone. Choosing by a proxy's rank in the fleet, or
+// preferring the server that was freed last, gained under 2% in replay.
 package share
 
 import (

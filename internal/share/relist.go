@@ -9,6 +9,11 @@ import "time"
 // A proxy at which an order ends removes it from the store. Those that still have the old
 // configuration write it back, so it lasts until it has ended at all of them. If a proxy returns to
 // the old configuration before that, it overrides the order with one for the configured setting.
+//
+// So while only some have reloaded, a proxy that starts with the old configuration gets the order
+// too. If the last proxies that had it are stopped, or DNS leaves the server out, it lapses instead.
+// The store holds one weight for each server, so a weight that is set during a rolling reload leaves
+// the proxies that have the other configuration at the weight that they had.
 
 // Listing is a pool's configured weights, by address.
 type Listing map[string]int

@@ -6,7 +6,8 @@
 //
 // Ranking all servers for each request would take time in proportion to their number. So
 // keys are hashed to a fixed number of slots, and a large pool remembers the start of each
-// slot's order.
+// slot's order, in a table of 512 KiB. After the members change, each slot's first pick ranks every
+// server again. So does a pick for which none of the servers in that start is available.
 package affinity
 
 import (

@@ -6,6 +6,10 @@
 // tolerance falls while home answers clearly later than the other zones, and rises otherwise. At
 // its lowest, picks are those of a pool without zones.
 //
+// A proxy learns from its own requests, also if it does not compare servers' latencies. One that has a
+// single request at a time takes some 300 of them to leave a slow zone. Below some 20 requests a second,
+// traffic takes longer than 10 s to return.
+//
 // The constants were tuned by replay. Times are compared by their logarithms, as in package latency.
 package zone
 

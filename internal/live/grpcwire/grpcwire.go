@@ -1,5 +1,12 @@
 // Package grpcwire reads and writes what gRPC and Connect put in HTTP headers and trailers, so
 // that a proxy can understand a call without linking their libraries.
+//
+// A call's status counts as the HTTP status that is equivalent to it. On a failure, grpc-retry-pushback-ms
+// counts as Retry-After does. Once grpc-timeout or Connect-Timeout-Ms has passed, an error means only that
+// the caller has gone, so a client cannot discredit a server with short deadlines.
+//
+// Connect's streams and gRPC-Web have their status in the body's last frame, which package stream reads.
+// If that frame is compressed with anything but gzip, it counts as a success. Load reports in it are not read.
 package grpcwire
 
 import (

@@ -1,4 +1,9 @@
 // Package poll reads servers' depths from their Prometheus pages, for a balancer.
+//
+// Each server has one poll under way at a time, whether or not the pool has traffic. A server may be too
+// busy to answer, so once a poll has taken a whole interval, its depth does not fall below its last
+// report, for up to a minute. A poll that gets no connection or a 5xx costs a server nothing by itself,
+// but one failed request is then enough to avoid it.
 package poll
 
 import (

@@ -1,5 +1,16 @@
 // Package prompt finds the affinity key of a request to an LLM server, in a body of
 // OpenAI's or Anthropic's style. It keeps nothing of a prompt but a hash.
+//
+// The key follows what every turn of a conversation repeats, so conversations that share only a system
+// prompt get different keys. The spelling of the JSON and cache_control marks do not count. It has limits:
+//
+//   - A body is read for 4 MiB at most, and until its client pauses for 0.5 s or has taken 5 s. OpenAI's
+//     clients write the model after the messages, so a conversation gets a new key once as it outgrows that.
+//   - A completion's prompt that shows no turns gets a new key as it grows, until it has 4,096 bytes.
+//   - Ollama's context keeps turns together only from the second. Conversations that differ only after
+//     its first tokens, as after a model's own long system prompt, share a key.
+//   - A body that was not read to its end cannot be retried once a server has read it, unless the proxy
+//     buffers it. Nor can a second reverse_proxy, in Caddy's handle_errors, send any body again.
 package prompt
 
 import (

@@ -10,7 +10,7 @@ import (
 	"github.com/dwaylb/dway/internal/rig/compat"
 )
 
-// This file reads the store's messages by the schema in docs/sharing.md. It shares no code with
+// This file reads the store's messages by the schema in fleet/FORMAT.md. It shares no code with
 // package fleet, so a change to both of that package's directions still shows here.
 
 // schema names the fields by their numbers. Releases skip any others, and so does this file.
