@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 )
 
@@ -95,4 +96,29 @@ func TestTheReportCanGoToStandardOutput(t *testing.T) {
 			t.Errorf("%s: status %d, stderr %q", line, status, stderr)
 		}
 	}
+}
+
+func TestASwitchsValueAfterASpaceIsExplained(t *testing.T) {
+	root := newRootCommand()
+	replay, _, _ := root.Find([]string{"replay"})
+	for _, cmd := range []*cobra.Command{replay} {
+		cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+			if flag.NoOptDefVal == "" {
+				return
+			}
+			for _, value := range []string{"on", "off,on", "False"} {
+				_, stderr, status := runDway(t.Context(), cmd.Name(), "a.log", "--"+flag.Name, value)
+				if status != exitUsage || !strings.Contains(stderr, "write --"+flag.Name) {
+					t.Errorf("%s --%s %s: status %d, stderr %q", cmd.Name(), flag.Name, value, status, stderr)
+				}
+			}
+		})
+	}
+	if _, stderr, _ := runDway(t.Context(), "replay", "--strict", "--zone", "on", "--lenient"); !strings.Contains(stderr, "write --zone=on\n") {
+		t.Errorf("among other switches: %q", stderr)
+	}
+	log := contentOf(t, shopLog)
+	t.Chdir(t.TempDir())
+	put(t, "on", log)
+	mustRunLine(t, quickReplay+" --strict on")
 }

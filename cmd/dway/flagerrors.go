@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"os"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -57,3 +59,54 @@ func nearestFlags(flags *pflag.FlagSet, typed string) []string {
 	}
 	return nil
 }
+
+// switchWords matches what a user may give as the value of a switch, or as a list of them.
+var switchWords = regexp.MustCompile(`^(?i:(on|off|true|false|yes|no|0|1)(,|$))+$`)
+
+// refuseSpacedValues makes a command refuse a line such as --zone on. The value of a switch is
+// optional, so the parser takes a word after a space for an argument. A file of that name is still read.
+func refuseSpacedValues(cmd *cobra.Command) {
+	flags, check := cmd.Flags(), cmd.Args
+	before := map[int]*pflag.Flag{} // the switch that came last before each argument
+	flags.VisitAll(func(flag *pflag.Flag) {
+		if flag.NoOptDefVal != "" {
+			flag.Value = watchedSwitch{flag.Value, flag.NoOptDefVal, func() { before[flags.NArg()] = flag }}
+		}
+	})
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		for i, arg := range args {
+			flag := before[i]
+			if flag == nil || !switchWords.MatchString(arg) {
+				continue
+			}
+			if _, err := os.Stat(arg); err == nil {
+				continue
+			}
+			if flag.Value.Type() == "bool" {
+				return fmt.Errorf("--%[1]s takes no value after a space, and got %[2]q; write --%[1]s alone, or --%[1]s=false", flag.Name, arg)
+			}
+			return fmt.Errorf("--%[1]s takes its value after an equals sign, not a space; write --%[1]s=%[2]s", flag.Name, arg)
+		}
+		if check == nil {
+			return nil
+		}
+		return check(cmd, args)
+	}
+}
+
+// watchedSwitch is the value of a switch, and calls onBare when that is given with no value.
+type watchedSwitch struct {
+	pflag.Value
+	bare   string
+	onBare func()
+}
+
+func (s watchedSwitch) Set(text string) error {
+	if text == s.bare {
+		s.onBare()
+	}
+	return s.Value.Set(text)
+}
+
+// IsBoolFlag keeps the help from showing a default.
+func (watchedSwitch) IsBoolFlag() bool { return true }
