@@ -120,3 +120,12 @@ func TestTheJumpModelChecksItsReportPathFirst(t *testing.T) {
 		}
 	}
 }
+
+func TestSimulateDrawsTheBestOfManyAndSaysSo(t *testing.T) {
+	page := succeed(t, "simulate --servers 20 --jumps 20000 --runs 1 --choices 1,2,3,4,5,6,7,8,9,10 --html -")
+	// Each combination that is drawn is in two legends.
+	worst, best := strings.Count(page, ">d = 1<"), strings.Count(page, ">d = 10<")
+	if worst != 0 || best != 2 || strings.Count(page, "Of the 10 combinations, these are the 8") != 2 {
+		t.Errorf("d = 1 is named %d times and d = 10 %d times, or the cut is not mentioned", worst, best)
+	}
+}

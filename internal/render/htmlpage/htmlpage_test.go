@@ -134,3 +134,30 @@ func TestTextStaysText(t *testing.T) {
 		t.Errorf("text was lost or became markup:\n%s", page)
 	}
 }
+
+func TestEachNameHasItsOwnColourAndIsShownWhole(t *testing.T) {
+	const shared, kindsOfBand = "dway choices=auto view=aged max_in_flight=1 latency=off slow_start=10s fuzz=", 9
+	var chart htmlpage.Lines
+	for i := range htmlpage.Colors {
+		chart.Series = append(chart.Series, htmlpage.Series{Name: fmt.Sprint(shared, i), Style: htmlpage.Steps, Points: []htmlpage.Point{{X: 0, Y: 1}, {X: 9, Y: 2}}})
+	}
+	draw := func(attribute string) (svg string, colours int) {
+		var text strings.Builder
+		if err := htmlpage.WriteSVG(&text, chart); err != nil {
+			t.Fatal(err)
+		}
+		found := regexp.MustCompile(attribute).FindAllString(text.String(), -1)
+		return text.String(), len(slices.Compact(slices.Sorted(slices.Values(found))))
+	}
+	svg, strokes := draw(`stroke:#\w+;stroke-width:1\.6`)
+	if strokes != htmlpage.Colors || strings.Count(svg, "fuzz=") != htmlpage.Colors || strings.Contains(svg, "…") {
+		t.Errorf("%d colours in %s", strokes, svg)
+	}
+	_, before := draw(`fill:#\w+`)
+	for i := range kindsOfBand {
+		chart.Bands = append(chart.Bands, htmlpage.Band{Name: fmt.Sprint("band ", i), From: float64(i), To: float64(i + 1)})
+	}
+	if _, after := draw(`fill:#\w+`); after-before != kindsOfBand {
+		t.Errorf("%d kinds of band have %d shades", kindsOfBand, after-before)
+	}
+}

@@ -14,13 +14,19 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 )
 
+// Colors is how many series or groups a chart can have before a colour repeats.
+const Colors = 8
+
 var (
-	// Okabe and Ito's colours, less their yellow, which is faint on white.
-	colors = []color.Color{rgb(0x0072b2), rgb(0xd55e00), rgb(0x009e73), rgb(0x222222), rgb(0xcc79a7), rgb(0xe69f00), rgb(0x56b4e9)}
-	// Dashes and glyphs tell series apart without colour. With 7, 5 and 6 of each, no look repeats for 210 series.
+	// Okabe and Ito's colours, with a brown in place of their yellow, which is faint on white.
+	colors = [Colors]color.Color{rgb(0x0072b2), rgb(0xd55e00), rgb(0x009e73), rgb(0x222222), rgb(0xcc79a7), rgb(0xe69f00), rgb(0x56b4e9), rgb(0x7a4a12)}
+	// Dashes and glyphs tell series apart without colour.
 	dashes = [][]vg.Length{nil, {7, 3}, {2, 2}, {8, 2, 2, 2}, {4, 4}}
 	glyphs = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}, boldRing{}, draw.SquareGlyph{}, draw.TriangleGlyph{}}
-	shades = []color.Color{rgb(0xebc3dc), rgb(0xe6e6e6), rgb(0xcfe8f7)}
+	// A replay can have nine kinds of band: bursts, and eight kinds of fault.
+	shades = []color.Color{
+		rgb(0xebc3dc), rgb(0xe6e6e6), rgb(0xcfe8f7), rgb(0xfbeeb0), rgb(0xcdebc5), rgb(0xfbd3b0), rgb(0xd2ccf2), rgb(0xb4e3dc), rgb(0xd9c9ad),
+	}
 
 	ink      = rgb(0x1b1f24)
 	axisLine = draw.LineStyle{Color: rgb(0x6e7781), Width: 0.7}

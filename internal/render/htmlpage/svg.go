@@ -6,6 +6,7 @@ import (
 	"image/color"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -90,13 +91,21 @@ func (d drawing) drawHeading(c draw.Canvas) vg.Length {
 	}
 	label := textStyle(fontSize)
 	for _, entry := range d.legend {
-		name := shorten(entry.name, label, chartWidth-2*thumbWidth)
-		start := place(thumbWidth + 4*margin + label.Width(name))
+		// Names often differ only at their ends, so a long one is wrapped before it is cut.
+		lines := slices.Collect(wrap(shorten(entry.name, label, 2*chartWidth), label, chartWidth-2*thumbWidth))
+		width := thumbWidth + 4*margin + label.Width(lines[0])
+		if len(lines) > 1 {
+			width = chartWidth
+		}
+		start := place(width)
 		box := vg.Rectangle{Min: start.Add(vg.Point{Y: -5}), Max: start.Add(vg.Point{X: thumbWidth, Y: 5})}
 		for _, thumb := range entry.thumbs {
 			thumb.Thumbnail(&draw.Canvas{Canvas: c.Canvas, Rectangle: box})
 		}
-		c.FillText(label, start.Add(vg.Point{X: thumbWidth + margin}), name)
+		c.FillText(label, start.Add(vg.Point{X: thumbWidth + margin}), lines[0])
+		for _, line := range lines[1:] {
+			c.FillText(label, place(chartWidth).Add(vg.Point{X: thumbWidth + margin}), line)
+		}
 	}
 	if d.yLabel != "" {
 		at.Y -= margin

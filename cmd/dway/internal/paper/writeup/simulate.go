@@ -1,6 +1,7 @@
 package writeup
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -132,6 +133,21 @@ func (s Simulation) Page() htmlpage.Page {
 	return page
 }
 
+// drawn returns as many samples as can have a colour each, in their order, and a sentence if that is not all.
+func (s Simulation) drawn() (samples []jump.Sample, cut string) {
+	if len(s.Samples) <= htmlpage.Colors {
+		return s.Samples, ""
+	}
+	depth := func(sample jump.Sample) float64 { return newEstimate(sample.Of(jump.AllClasses)).Depth.Avg }
+	best := slices.SortedStableFunc(slices.Values(s.Samples), func(a, b jump.Sample) int { return cmp.Compare(depth(a), depth(b)) })[:htmlpage.Colors]
+	for _, sample := range s.Samples {
+		if len(samples) < len(best) && slices.ContainsFunc(best, func(b jump.Sample) bool { return b.Model == sample.Model }) {
+			samples = append(samples, sample)
+		}
+	}
+	return samples, fmt.Sprintf(" Of the %d combinations, these are the %d with the lowest average depth.", len(s.Samples), len(samples))
+}
+
 func (s Simulation) figures() htmlpage.Figures {
 	first := s.Samples[0].Model
 	bars := htmlpage.Bars{Title: "Average depth", Axis: htmlpage.Axis{Label: averageDepth}, Groups: make([]htmlpage.Group, first.Classes)}
@@ -148,7 +164,8 @@ func (s Simulation) figures() htmlpage.Figures {
 		}
 	}
 	tails, tailCaption := tailChart("Tail of the depth"), "Over all runs."
-	for _, sample := range s.Samples {
+	drawn, cut := s.drawn()
+	for _, sample := range drawn {
 		var computed theory.Tail
 		if m := sample.Model; m.Load < 1 && m.Bursts == 0 && m.Classes == 1 && m.Lag == 0 && m.Fuzz == 0 {
 			computed, tailCaption = theory.Baseline(m.Load, m.Choices), "Dots are simulated. Lines are the steady state of very many servers."
@@ -158,13 +175,15 @@ func (s Simulation) figures() htmlpage.Figures {
 		addTail(&tails, s.name(sample.Model), simulated, computed)
 		tails.X.Log = tails.X.Log || len(simulated) > longestLinear
 	}
-	figures := htmlpage.Figures{{Chart: bars, Caption: "Error bars are one standard error."}, {Chart: tails, Caption: tailCaption}}
+	figures := htmlpage.Figures{{Chart: bars, Caption: "Error bars are one standard error."}, {Chart: tails, Caption: tailCaption + cut}}
 	if len(s.Timelines) > 0 {
 		chart := overTime("Average depth over time", first)
 		for _, run := range s.Timelines {
-			chart.Series = append(chart.Series, timeSeries(s.name(run.Model), run, run.Average(jump.AllClasses)))
+			if slices.ContainsFunc(drawn, func(sample jump.Sample) bool { return sample.Model == run.Model }) {
+				chart.Series = append(chart.Series, timeSeries(s.name(run.Model), run, run.Average(jump.AllClasses)))
+			}
 		}
-		figures = append(figures, htmlpage.Figure{Chart: chart, Caption: "The first run of each, on the same arrivals."})
+		figures = append(figures, htmlpage.Figure{Chart: chart, Caption: "The first run of each, on the same arrivals." + cut})
 	}
 	return figures
 }
