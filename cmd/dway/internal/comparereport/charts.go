@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dwaylb/dway/cmd/dway/internal/whatif"
 	"github.com/dwaylb/dway/internal/render/htmlpage"
 	"github.com/dwaylb/dway/replay"
 )
@@ -82,7 +83,7 @@ func (c Comparison) arrivals() htmlpage.Figure {
 
 func (c Comparison) depths() htmlpage.Figure {
 	chart := c.overTime("Average depth", "requests at a server")
-	for label, o := range c.runs {
+	for label, o := range c.drawn {
 		chart.Series = append(chart.Series, c.series(label, o.Timeline, func(step replay.Step) float64 {
 			var held float64
 			for _, depth := range step.Depths {
@@ -96,10 +97,18 @@ func (c Comparison) depths() htmlpage.Figure {
 
 func (c Comparison) queues() htmlpage.Figure {
 	chart := c.overTime("Queued at the proxies", "requests")
-	for label, o := range c.runs {
+	for label, o := range c.drawn {
 		chart.Series = append(chart.Series, c.series(label, o.Timeline, func(step replay.Step) float64 { return step.Queued }))
 	}
 	return htmlpage.Figure{Chart: chart, Caption: "These requests wait behind max_in_flight, so they count in no server's depth."}
+}
+
+// withLosses names a run in a chart of latency, which cannot show the requests that it lost.
+func withLosses(label string, o *whatif.Outcome) string {
+	if o.Lost() == 0 {
+		return label
+	}
+	return label + " (" + lostText(o) + " lost)"
 }
 
 // tails draws each run's distribution, with the slowest requests spread out.
@@ -108,8 +117,8 @@ func (c Comparison) tails() htmlpage.Figure {
 	const pointsPerDecade, fewest = 20, 10
 	u := c.latencyUnit()
 	chart := htmlpage.Lines{Title: "Latency distribution", X: htmlpage.Axis{Label: "latency (" + u.name + ")"}, Y: htmlpage.Axis{Label: "% of requests slower", Log: true}}
-	for label, o := range c.runs {
-		series, count := htmlpage.Series{Name: label}, float64(o.Latency.Count())
+	for label, o := range c.drawn {
+		series, count := htmlpage.Series{Name: withLosses(label, o)}, float64(o.Latency.Count())
 		for i := 0.0; count > 0; i++ {
 			slower := math.Pow(10, -i/pointsPerDecade)
 			if slower < min(fewest/count, 0.1) {
@@ -133,8 +142,8 @@ func (c Comparison) percentiles() htmlpage.Figure {
 			chart.Categories = append(chart.Categories, fmt.Sprint("class ", class))
 		}
 	}
-	for label, o := range c.runs {
-		group := htmlpage.Group{Name: label}
+	for label, o := range c.drawn {
+		group := htmlpage.Group{Name: withLosses(label, o)}
 		add := func(l replay.Latency, d time.Duration) {
 			if l.Count() == 0 {
 				group.Values = append(group.Values, math.NaN())

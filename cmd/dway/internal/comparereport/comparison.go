@@ -19,6 +19,8 @@ type Comparison struct {
 	Outcomes []whatif.Outcome
 	// Interrupted says that Ctrl-C stopped some others.
 	Interrupted bool
+	// overloaded has the labels of the runs that could not keep up.
+	overloaded []string
 }
 
 // New returns the comparison of the outcomes, and an error for those that were overloaded.
@@ -27,6 +29,7 @@ func New(scenario *whatif.Scenario, outcomes []whatif.Outcome, interrupted bool)
 	for label, o := range (Comparison{Outcomes: outcomes}).runs {
 		if o.Overloaded != nil {
 			overloaded = errors.Join(overloaded, fmt.Errorf("under %s, %w", label, o.Overloaded))
+			c.overloaded = append(c.overloaded, label)
 		} else {
 			c.Outcomes = append(c.Outcomes, *o)
 		}

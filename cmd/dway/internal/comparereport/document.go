@@ -10,7 +10,7 @@ import (
 type Document struct {
 	tabular.Results[result]
 	Scenario ScenarioDocument `json:"scenario"`
-	// Findings say which differences are within the spread over the seeds.
+	// Findings are the sentences of the verdict.
 	Findings []string `json:"findings"`
 }
 
@@ -126,7 +126,7 @@ func (c Comparison) Document() Document {
 		r.Flows = newFlows(c.Scenario.Flows(&o.Result))
 		results = append(results, r)
 	}
-	return Document{tabular.NewResults(results, c.Interrupted), NewScenarioDocument(c.Scenario), append([]string{}, c.findings()...)}
+	return Document{tabular.NewResults(results, c.Interrupted), NewScenarioDocument(c.Scenario), append([]string{}, c.verdict()...)}
 }
 
 // NewScenarioDocument returns a scenario for JSON.

@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// As many rows and maps as fit a screen or two.
-	heatRows, mostHeatMaps = 24, 8
+	// As many rows as fit a screen.
+	heatRows = 24
 	// As many columns as fit a chart: fewer if a value is below smallDepth, and so has more digits.
 	heatColumns, wideHeatColumns, smallDepth = 8, 6, 0.1
 )
@@ -45,10 +45,7 @@ func (c Comparison) heatMaps() (figures htmlpage.Figures) {
 // heatMapsOf draws each run in so many columns, and reports whether all values are narrow.
 func (c Comparison) heatMapsOf(shown []int, columns int) (maps []htmlpage.HeatMap, narrow bool) {
 	clock, narrow := c.clock(), true
-	for label, o := range c.runs {
-		if len(maps) == mostHeatMaps {
-			break
-		}
+	for label, o := range c.drawn {
 		chart := htmlpage.HeatMap{
 			Title: "Average depth by server: " + label, XLabel: "from (" + clock.name + ")", YLabel: "server",
 			Values: make([][]float64, len(shown)),
@@ -87,8 +84,10 @@ func (c Comparison) shownServers() []int {
 	all, depths := make([]int, c.Scenario.Servers), make([]float64, c.Scenario.Servers)
 	for i := range all {
 		all[i] = i
-		for run := range c.Outcomes {
-			depths[i] = max(depths[i], c.Outcomes[run].Servers[i].Depth.Avg)
+	}
+	for _, o := range c.drawn {
+		for i := range depths {
+			depths[i] = max(depths[i], o.Servers[i].Depth.Avg)
 		}
 	}
 	if len(all) <= heatRows {

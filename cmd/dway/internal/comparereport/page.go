@@ -12,24 +12,36 @@ import (
 	"github.com/dwaylb/dway/replay"
 )
 
-// mostListedServers keeps the page light; JSON lists all.
-const mostListedServers = 200
+const (
+	// mostListedServers keeps the page light; JSON lists all.
+	mostListedServers = 200
+	// One row has room for four cards. Six runs have a colour each, and fill three rows of heat maps.
+	mostCards, mostDrawn = 4, 6
+)
 
 // WriteHTML writes the report. The runs must have been asked for their timelines.
 func (c Comparison) WriteHTML(w io.Writer) error {
-	page := htmlpage.Page{Title: "dway replay", Intro: append([]htmlpage.Block{htmlpage.Prose(c.headline())}, Warnings(c.Scenario)...)}
+	page := htmlpage.Page{Title: "dway replay"}
+	if verdict := c.verdict(); len(verdict) > 0 {
+		page.Intro = append(page.Intro, htmlpage.Lead(verdict[0]))
+		if len(verdict) > 1 {
+			page.Intro = append(page.Intro, htmlpage.Prose(strings.Join(verdict[1:], " ")))
+		}
+	}
+	page.Intro = append(page.Intro, Warnings(c.Scenario)...)
 	if c.Interrupted {
 		page.Intro = append(page.Intro, htmlpage.Note("The comparison was interrupted. These are the runs that had finished."))
 	}
+	about := c.headline()
 	if len(c.Outcomes) > 0 {
-		page.Intro = append(page.Intro, c.facts())
-		if findings := c.findings(); len(findings) > 0 {
-			page.Intro = append(page.Intro, htmlpage.Prose(strings.Join(findings, " ")))
-		} else if c.seeds() == 1 {
-			page.Intro = append(page.Intro, htmlpage.Prose(c.spreadCaption()))
-		}
-		page.Sections = c.Sections()
+		page.Intro, page.Sections = append(page.Intro, c.facts()), c.Sections()
 	}
+	if len(c.Outcomes) > 2 {
+		page.Intro = append(page.Intro, htmlpage.Prose(c.selection()))
+	} else if len(c.Outcomes) == 1 && c.seeds() == 1 {
+		about += " " + c.spreadCaption()
+	}
+	page.Intro = append(page.Intro, htmlpage.Prose(about))
 	page.Sections = append(page.Sections, Assumptions(c.Scenario))
 	return page.WriteHTML(w)
 }
@@ -94,22 +106,55 @@ func Assumptions(s *whatif.Scenario) htmlpage.Section {
 	return htmlpage.Section{Title: "Assumptions", Blocks: []htmlpage.Block{list}}
 }
 
-// facts gives p99 for the first few runs.
-func (c Comparison) facts() (facts htmlpage.Facts) {
-	const most = 4
-	for label, o := range c.runs {
-		if len(facts) == most {
-			break
+// selection says how the runs are ranked, and which of them the cards and the charts leave out.
+func (c Comparison) selection() string {
+	text := fmt.Sprintf("Runs rank by the requests that they lose, then by the %s, and then by the mean.", c.goal().name)
+	show := func(what string, most int) {
+		if len(c.Outcomes) <= most {
+			return
 		}
-		fact := htmlpage.Fact{Value: MillisecondsCell(o.Latency.Quantile(0.99), c.Scenario).Text + " ms", Label: "p99 under " + label}
-		if o.Spread.P99.Positive() {
-			fact.Value = c.extent(o.Spread.P99) + " ms"
+		if shown := c.best(most); slices.Equal(shown, c.rank()[:most]) {
+			text += fmt.Sprintf(" The %s show the best %d.", what, most)
+		} else {
+			text += fmt.Sprintf(" The %s show the best %d and %s.", what, most-1, c.label(shown[most-1]))
+		}
+	}
+	show("cards", mostCards)
+	show("charts", mostDrawn)
+	if len(c.Outcomes) > mostCards {
+		text += fmt.Sprintf(" The tables have all %d.", len(c.Outcomes))
+	}
+	return text
+}
+
+// drawn yields the runs that the charts show, with their labels, in the order of the tables.
+func (c Comparison) drawn(yield func(string, *whatif.Outcome) bool) {
+	best := c.best(mostDrawn)
+	for label, o := range c.runs {
+		if slices.Contains(best, o) && !yield(label, o) {
+			return
+		}
+	}
+}
+
+// facts has a card for each of the best runs. If losses set some of them apart, the cards lead with those.
+func (c Comparison) facts() (facts htmlpage.Facts) {
+	best, goal := c.best(mostCards), c.goal()
+	byLosses := slices.ContainsFunc(best, func(o *whatif.Outcome) bool { return losesMore(o, best[0]) })
+	for _, o := range best {
+		figure := "unknown"
+		if goal.of(o).Positive() {
+			figure = extent(goal.of(o), func(s float64) string { return tabular.Float(1000*s, decimalsFor(1000*s, 3)).Text }) + " ms"
+		}
+		fact := htmlpage.Fact{Value: figure, Label: goal.name + " under " + c.label(o)}
+		if byLosses {
+			fact = htmlpage.Fact{Value: lostText(o) + " lost", Label: fmt.Sprintf("under %s; %s is %s", c.label(o), goal.name, figure)}
+		}
+		if c.seeds() > 1 {
 			fact.Label += fmt.Sprintf(", on %d seeds", c.seeds())
 		}
-		if o.Latency.Count() == 0 {
-			fact.Value = "none served"
-		} else if o.Lost() > 0 {
-			fact.Label += fmt.Sprintf(", with %.2g%% of requests lost", 100*float64(o.Lost())/float64(o.Requests))
+		if !byLosses && o.Lost() > 0 {
+			fact.Label += ", with " + lostText(o) + " of the requests lost"
 		}
 		facts = append(facts, fact)
 	}

@@ -49,7 +49,8 @@ func Example() {
 	// dway choices=2     20.0  20.0  20.0  20.0   20.0       0.00          1
 	// dway choices=4     20.0  20.0  20.0  20.0   20.0       0.00          1
 	//
-	// These figures come from one seed. --seeds 5 shows how much they vary.
+	// dway choices=2 and dway choices=4 are within 1% of each other in the mean and p99.
+	// One seed is too few to tell a difference from luck, so try --seeds 10.
 }
 
 func TestEveryFormatSurvivesOddRuns(t *testing.T) {
@@ -83,5 +84,9 @@ func TestAnOverloadedRunLeavesTheOthers(t *testing.T) {
 	rest, err := comparereport.New(full.Scenario, full.Outcomes, false)
 	if len(rest.Outcomes) != 1 || !errors.Is(err, replay.ErrOverloaded) || !strings.Contains(err.Error(), "under dway choices=2") {
 		t.Errorf("%d are left: %v", len(rest.Outcomes), err)
+	}
+	var page strings.Builder
+	if err := rest.WriteHTML(&page); err != nil || !strings.Contains(page.String(), "dway choices=2 could not keep up") {
+		t.Errorf("the page does not mention the run that it leaves out: %v", err)
 	}
 }

@@ -31,12 +31,13 @@ func (c Comparison) Write(w io.Writer, format tabular.Format) error {
 	addTable(c.flows("route"))
 	addTable(c.flows("tenant"))
 	addTable(c.recoveries())
-	if len(c.Outcomes) > 0 {
+	// The verdict on several runs says itself that one seed is too few.
+	if len(c.Outcomes) == 1 || c.seeds() > 1 {
 		fmt.Fprintf(&text, "%s\n\n", c.spreadCaption())
 	}
 	addTable(c.spreads())
-	if findings := c.findings(); len(findings) > 0 {
-		fmt.Fprintf(&text, "%s\n\n", strings.Join(findings, "\n"))
+	if verdict := c.verdict(); len(verdict) > 0 {
+		fmt.Fprintf(&text, "%s\n\n", strings.Join(verdict, "\n"))
 	}
 	for _, note := range c.Scenario.Notes {
 		if !note.Warning {

@@ -9,27 +9,6 @@ import (
 	"github.com/dwaylb/dway/replay"
 )
 
-func TestADifferenceMustHoldOnEverySeed(t *testing.T) {
-	const tied = "In the mean and p99, the difference between dway and least_conn is within the spread."
-	for name, c := range map[string]struct {
-		dway, leastConn whatif.Series
-		want            string
-	}{
-		"the ranges overlap, but each seed agrees": {whatif.Series{5, 10, 15}, whatif.Series{6, 12.1, 17.9}, "On every seed, dway has the lowest mean and p99."},
-		"the winner changes":                       {whatif.Series{6, 15, 7, 6, 6, 6}, whatif.Series{14, 14, 14, 14, 14, 14}, tied},
-		"it may be luck":                           {whatif.Series{9.9, 5, 9.9}, whatif.Series{10, 10, 10}, tied},
-		"they are the same":                        {whatif.Series{1, 2, 3}, whatif.Series{1, 2, 3}, tied},
-	} {
-		comparison := Comparison{Scenario: new(whatif.Scenario), Outcomes: []whatif.Outcome{
-			{Config: replay.Config{Policy: replay.Dway}, Spread: whatif.Spread{Mean: c.dway, P99: c.dway}},
-			{Config: replay.Config{Policy: replay.LeastConn}, Spread: whatif.Spread{Mean: c.leastConn, P99: c.leastConn}},
-		}}
-		if got := comparison.findings(); len(got) != 1 || got[0] != c.want {
-			t.Errorf("%s: got %q", name, got)
-		}
-	}
-}
-
 // queuedBesideRandom compares a run whose servers hold one request each with one whose servers hold many.
 func queuedBesideRandom(t *testing.T) Comparison {
 	t.Helper()
