@@ -14,7 +14,8 @@ type Strategy uint8
 const (
 	// MineThenTotal prefers the fewest requests of the same class, then the fewest in all.
 	MineThenTotal Strategy = iota
-	// Independent prefers the fewest requests of the same class.
+	// Independent prefers the fewest requests of the same class. It is for comparison with the
+	// paper, and is clearly worse than the others for the least urgent class.
 	Independent
 	// TotalThenMine prefers the fewest requests in all, then the fewest of the same class.
 	TotalThenMine

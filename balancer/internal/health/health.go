@@ -2,9 +2,14 @@
 //
 // A server that fails at once has the shortest queue, so depth alone would send it the
 // most. But errors that are the requests' own doing reach every server, and must cost none
-// its share. So there is one rule: a server's outcomes are compared with those that its
-// peers had over the same stretch of time, and it is held back for as long as the evidence
-// that it does worse is strong. Then it is tried again.
+// its share. So a server's outcomes are compared with those that its peers had over the same
+// stretch of time, and it is held back for as long as the evidence that it does worse is
+// strong. Then it is tried again. Among healthy peers, a dead server is found after 3 to 7
+// errors, and one that fails a tenth of its requests after about 12.
+//
+// Two cases get a short hold without a comparison: an error that the request cannot have
+// caused, such as a refused connection, and a run of errors while the peers get no requests.
+// Package streak is for the errors of a whole tier, and of one key.
 package health
 
 import (

@@ -9,6 +9,11 @@
 // peers by more than chance and its weight explain, and the finding lapses unless new
 // samples renew it.
 //
+// A sample is the time from when the server has the whole request until the response's body,
+// or a stream's first event, begins. A route's streams are compared with one another, and not
+// with its whole answers. Errors, 4xx answers and requests that another policy has placed give
+// no sample.
+//
 // Latencies are compared by their logarithms, so that a rare long request condemns no
 // server, and so that nothing depends on the scale of time. The constants were tuned by
 // replay, and checked over the grid in bench/grid.

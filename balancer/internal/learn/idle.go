@@ -3,7 +3,8 @@ package learn
 import "github.com/dwaylb/dway/balancer/internal/pool"
 
 // A body that does not begin has hung, or is a stream with nothing to say. Only a comparison can
-// tell: a hung server begins none while its peers begin all of theirs.
+// tell: a hung server begins none while its peers begin all of theirs. So a hang after the header
+// is not found on a route that has idle streams, or at a server that has all the traffic.
 
 // idleMemory is how many of a route's bodies must begin in a row before an empty one is suspect again.
 const idleMemory = 64

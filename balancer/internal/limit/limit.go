@@ -15,6 +15,10 @@
 // From then on the finder works in rounds of a few latencies. A server that is always full shows
 // only one depth, so some rounds try a lower or a higher limit. A round that ends with no bend in
 // the curve raises the limit, and a limit that is far above the depth is dropped. See rounds.go.
+//
+// The limit typically settles at 1.2 to 1.5 times the workers, and at 2 for one worker. Requests
+// wait during a lower round, but none is refused in order to measure. The cases in which a fixed
+// limit does better are in docs/overload.md#when-to-give-a-number.
 package limit
 
 import (

@@ -127,7 +127,7 @@ func countsAreTrue(p *proxy, tested func()) error {
 	return nil
 }
 
-// The exceptions are those of "The queue" in docs/configuration.md. A request that is too late
+// The exceptions are those that package wait describes. A request that is too late
 // for an answer is not looked at, and [proxy.mayUse] leaves out failing servers, tried ones and backups.
 func noIdleSlots(p *proxy, tested func()) error {
 	for _, r := range slices.Concat(p.waiting, p.answered) {

@@ -5,6 +5,10 @@
 // segment. A segment gets a branch of its own once it has recurred. All others share the star's
 // branch: numbers and IDs, slugs, which seldom recur or are too many, and a scanner's guesses.
 //
+// A route says which answers a server's latency is compared with, which wait is a hang, when a
+// deadline is too near, how long abandoned work keeps its slot, and what a request costs when a
+// limit is being found. Under fair queueing it can be a flow.
+//
 // Some services hide all their costs behind one route, so nothing may depend on routes to be safe.
 package route
 

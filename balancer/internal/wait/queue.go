@@ -1,4 +1,9 @@
 // Package wait is a pool's queue. It decides who gets a freed slot, and who is refused.
+//
+// A free slot can stay idle while requests wait. That happens if its server is failing or has
+// already failed the request, and a better server is merely busy. A request may also wait for its
+// key's server, pass over a backup, or leave the slot to another proxy's request. Under fair
+// queueing, a long request leaves the last free slot to short ones.
 package wait
 
 import (

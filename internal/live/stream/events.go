@@ -21,6 +21,8 @@ const (
 //
 //	data: {"error": {"code": 500, ...}}    vLLM, SGLang and llama.cpp
 //	event: error                           the same in Anthropic's style, with the error in the data
+//	data: {"type": "error", ...}           that data alone
+//	data: {"object": "error", ...}         as in SGLang's whole answers
 //	event: response.failed                 OpenAI's responses
 //	error: {"code": 500, ...}              older releases of llama.cpp
 type events struct {
@@ -156,7 +158,8 @@ func skipSpaces(p []byte) []byte {
 // callersFaults are in the types and codes of errors that blame the request, such as invalid_request_error.
 var callersFaults = []string{"invalid", "badrequest", "notfound", "authentication", "permission", "context", "toolarge", "validation"}
 
-// statusOfError takes an error to be the server's, unless it says otherwise.
+// statusOfError returns an error's code, if that is an HTTP status. Otherwise it takes the error to
+// be the server's, unless its type blames the request.
 func statusOfError(data []byte) int {
 	cause := gjson.ParseBytes(data)
 	for _, path := range []string{"response", "error"} {
