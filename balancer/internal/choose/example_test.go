@@ -2,6 +2,10 @@ package choose_test
 
 import (
 	"fmt"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
 	"time"
 
 	"github.com/dwaylb/dway/balancer/internal/choose"
@@ -12,8 +16,8 @@ import (
 	"github.com/dwaylb/dway/staleness"
 )
 
-// This is the pick that docs/architecture.md follows.
-func Example() {
+// examplePick is the worked example of docs/how-it-works.md.
+func examplePick() (*pool.Member, choose.Trace) {
 	var d dispatch.Dispatcher
 	d.Init(func() time.Time { return time.Unix(0, 0) }, nil)
 	d.Pool.Replace(&pool.Options{Classes: 1, MaxInFlight: 4, Limited: true, Choices: []int{3}, View: staleness.Raw},
@@ -33,6 +37,11 @@ func Example() {
 	var trace choose.Trace
 	search.Init(plan, 3, &choose.Request{Tried: []string{"a"}, Trace: &trace})
 	chosen, _ := search.Run()
+	return chosen, trace
+}
+
+func Example() {
+	chosen, trace := examplePick()
 	for _, step := range trace {
 		if step.Obstacle != choose.None {
 			fmt.Println(step.Address, map[choose.Obstacle]string{choose.Tried: "has been tried", choose.Full: "is full"}[step.Obstacle])
@@ -48,4 +57,25 @@ func Example() {
 	// b is full
 	// d holds 2 at a scale of 1.2, others add 0.0, and it costs 2.8
 	// e is chosen
+}
+
+func TestTheManualHasTheExamplesFigures(t *testing.T) {
+	page, err := os.ReadFile("../../../docs/how-it-works.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	chosen, trace := examplePick()
+	var rows string
+	for _, step := range trace {
+		cost := fmt.Sprintf(`%.0f × %.1f.* = %.1f`, float64(step.Ours)+step.Others/step.Scale, step.Scale, step.Cost.First)
+		if step.Obstacle != choose.None {
+			cost = `None, .*`
+		} else if step.Member == chosen {
+			cost = strings.Replace(cost, "= ", `= \*\*`, 1) + `\*\*`
+		}
+		rows += fmt.Sprintf(`\| %s \| %d \| \d+ \| %s \|\n`, step.Address, step.Ours, cost)
+	}
+	if len(trace) == 0 || !regexp.MustCompile(rows).Match(page) {
+		t.Errorf("the page has no table that matches %s", rows)
+	}
 }
