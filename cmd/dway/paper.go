@@ -31,9 +31,16 @@ func newPaperCommand() *cobra.Command {
 		Use:   "paper",
 		Short: "Rerun the paper's tables and figures beside its values",
 		Long: `Rerun "Balanced allocation: considerations from large scale service environments",
-by Diwan, Raghavan and Upfal, with each choice made by the code that serves Caddy.
+by Diwan, Raghavan and Upfal. Servers are sampled and ranked by the code that serves Caddy.
 
-The whole paper takes many minutes. Ctrl-C stops it and prints what has finished.`,
+The whole paper takes many minutes on every core, unless GOMAXPROCS sets fewer.
+Ctrl-C prints what has finished, marks JSON as interrupted, and exits with status 1.
+
+CSV has a row for each of the paper's 400 cells, with our value, the paper's and a verdict.
+In the "Independent" rows, simulated_as names the strategy that the paper's figures match,
+and as_defined is our figure for the one that its text defines. The tables recovery,
+crossovers and theory have columns of their own, so ask for those one at a time.
+JSON has the cells under results, beside summary, recovery, crossovers and theory.`,
 		Example: "  dway paper --table baseline\n  dway paper --runs 2 --html paper.html",
 		Args:    noTraces,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
@@ -41,11 +48,11 @@ The whole paper takes many minutes. Ctrl-C stops it and prints what has finished
 	flags, o := cmd.Flags(), &f.options
 	flags.SortFlags = false
 	flags.StringSliceVar(&o.Tables, "table", nil, "only this `NAME`, or a list: "+strings.Join(study.Tables(), ", "))
-	flags.Float64SliceVar(&o.Loads, "load", nil, "only this `load`: 0.95, or the appendix's 0.75")
-	flags.IntVar(&o.Runs, "runs", study.PaperRuns, "runs to average in each cell")
-	flags.Int64Var(&o.Jumps, "jumps", jump.Paper().Jumps, "length of a run")
+	flags.Float64SliceVar(&o.Loads, "load", nil, "only this `load`: 0.95, or the appendix's 0.75, which has no together or theory; crossovers has four loads of its own")
+	flags.IntVar(&o.Runs, "runs", study.PaperRuns, fmt.Sprintf("runs to average in each cell, up to %d", study.MaxRuns))
+	flags.Int64Var(&o.Jumps, "jumps", jump.Paper().Jumps, fmt.Sprintf("length of a run, from %d; only the default matches the paper", study.MinJumps))
 	f.add(cmd)
-	flags.StringVar(&f.figures, "figures", "", "also write each figure as an SVG file in `DIR`")
+	flags.StringVar(&f.figures, "figures", "", "also write each figure as paper-NAME.svg in `DIR`, replacing only dway's own figures")
 	return cmd
 }
 

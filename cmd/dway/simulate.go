@@ -12,6 +12,7 @@ import (
 	"github.com/dwaylb/dway/cmd/dway/internal/paper/study"
 	"github.com/dwaylb/dway/cmd/dway/internal/paper/writeup"
 	"github.com/dwaylb/dway/internal/parallel"
+	"github.com/dwaylb/dway/priority"
 )
 
 // maxSimulatedModels is ten values of d under each of the five strategies, with room to spare.
@@ -33,27 +34,31 @@ func newSimulateCommand() *cobra.Command {
 		Long: `Run the jump model of Diwan, Raghavan and Upfal. The defaults are their paper's.
 
 A jump is, with equal chance, some arrivals or one departure, so twice --servers
-jumps are one mean service time. Depth counts the job in service. Lists in
---choices and --strategy are compared on the same arrivals.`,
+jumps are one mean service time. Servers start empty, so a larger pool needs a longer
+run. Depth counts the job in service. Lists in --choices and --strategy are compared
+on the same arrivals, in up to 64 combinations.
+
+Each result in JSON has the parameters, runs, depth (avg and max) and depth_stderr,
+and the last two again for each of classes. Ctrl-C prints what has finished.`,
 		Example: "  dway simulate --choices 2,4 --lag 10000 --runs 4\n  dway simulate --choices 2 --classes 3 --strategy independent,total --runs 4",
 		Args:    noTraces,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags, m := cmd.Flags(), &f.model
 	flags.SortFlags = false
-	flags.IntVar(&m.Servers, "servers", m.Servers, "the number of servers")
-	flags.Float64Var(&m.Load, "load", m.Load, "arrivals as a share of capacity")
+	flags.IntVar(&m.Servers, "servers", m.Servers, fmt.Sprintf("the number of servers, up to %d", jump.MaxServers))
+	flags.Float64Var(&m.Load, "load", m.Load, fmt.Sprintf("arrivals as a share of capacity, up to %d; from 1 there is no steady state", jump.MaxLoad))
 	flags.IntSliceVar(&f.choices, "choices", []int{1, 2, 3, 4}, "`d`, the servers sampled for each job, or a list to compare")
-	flags.Int64Var(&m.Jumps, "jumps", m.Jumps, "length of a run")
-	flags.IntVar(&m.Bursts, "bursts", 0, "number of bursts, each at 1.2 times the load for 2% of the run")
-	flags.IntVar(&m.Classes, "classes", m.Classes, "number of equally common classes; 3 if --strategy is given")
+	flags.Int64Var(&m.Jumps, "jumps", m.Jumps, fmt.Sprintf("length of a run, up to %.0e", float64(jump.MaxJumps)))
+	flags.IntVar(&m.Bursts, "bursts", 0, fmt.Sprintf("number of bursts, up to %d, each at 1.2 times the load for 2%% of the run; they start at 60%%, 70%%, 80%% and 90%%, or share the last 40%% if there are more", jump.MaxBursts))
+	flags.IntVar(&m.Classes, "classes", m.Classes, fmt.Sprintf("number of equally common classes, up to %d; 3 if --strategy is given", priority.MaxClasses))
 	flags.StringSliceVar(&f.strategies, "strategy", []string{m.Strategy.String()},
 		"`name`, or a list to compare: mine_then_total, independent, total_then_mine, cumulative_then_total, total")
 	flags.Int64Var(&m.Lag, "lag", 0, "age, in jumps, of the depths that are compared")
 	flags.TextVar(&m.LagReading, "lag-reading", m.LagReading, "which `snapshot` to use: nearest to the lag, as in the paper's tables, or at_least that old, as in its text")
-	flags.Int64Var(&m.SnapshotEvery, "snapshot-every", 0, "`jumps` between snapshots (default 2000, or twice the lag if that is less)")
+	flags.Int64Var(&m.SnapshotEvery, "snapshot-every", 0, "`jumps` between snapshots (default 2000, or twice the lag if that is less); a run's snapshots may take up to 64 MB")
 	flags.IntVar(&m.Fuzz, "fuzz", 0, "depths within this of each other tie")
-	flags.IntVar(&f.runs, "runs", study.PaperRuns, "runs to average")
+	flags.IntVar(&f.runs, "runs", study.PaperRuns, fmt.Sprintf("runs to average, up to %d", study.MaxRuns))
 	f.add(cmd)
 	return cmd
 }

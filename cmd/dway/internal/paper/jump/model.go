@@ -2,8 +2,15 @@
 // allocation: considerations from large scale service environments".
 //
 // Time passes in jumps. A jump is, with equal chance, a Poisson number of
-// arrivals or a departure from a random server. This package supplies those and
-// the servers; picker, priority and staleness make every choice.
+// arrivals or the departure of the most urgent job from a random server, so twice
+// as many jumps as servers are one mean service time. Each job goes to the best of
+// d distinct servers, by a depth that counts the job in service. A run starts with
+// empty servers, and its memory does not grow with its length.
+//
+// This package supplies the jumps and the servers. As in a proxy, picker samples and
+// compares servers, and priority ranks them by class. The depths are the paper's:
+// exact, or from a lagged snapshot that staleness keeps and no proxy uses. Aged
+// reports, latency and failures are not simulated; package replay has those.
 package jump
 
 import (

@@ -1,5 +1,17 @@
 // Package study reruns the experiments of Diwan, Raghavan and Upfal's paper and
-// compares the outcome with what they published.
+// compares the outcome with what they published. A cell is one figure of their
+// tables, and [Rule] says when ours agrees with it.
+//
+// Where the paper's text and its tables differ, the study follows the tables, and its
+// write-up lists each such place. Nothing is tuned toward a published figure, so a
+// few cells differ. The paper does not say exactly when bursts come and servers are
+// inspected, and two kinds of cell depend on that:
+//
+//   - Averages with bursts at d = 1, where a pool never recovers. Hundreds of runs
+//     bring ours within the allowed gap, though still a little under the paper's.
+//   - Maxima by class with bursts, which count the runs in which a single server held
+//     one more job at some inspection. They agree without bursts, and with bursts the
+//     paper's are never below ours. It probably inspected more often, or nearer to a burst.
 package study
 
 import (

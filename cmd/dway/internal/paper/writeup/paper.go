@@ -17,8 +17,7 @@ func PaperPage(r *study.Results) htmlpage.Page {
 	page := htmlpage.Page{
 		Title: "Balanced allocation, rerun through dway",
 		Intro: []htmlpage.Block{htmlpage.Prose("The experiments of “Balanced allocation: considerations from large scale service environments”, " +
-			"by Amer Diwan, Prabhakar Raghavan and Eli Upfal, with each choice made by the code that serves Caddy. " +
-			"Depth counts the job in service, and 2,000 jumps are one mean service time.")},
+			"by Amer Diwan, Prabhakar Raghavan and Eli Upfal. Servers are sampled and ranked by the code that serves Caddy."), htmlpage.Prose(modelProse)},
 		Sections: []htmlpage.Section{summary(r)},
 	}
 	if findings := departures(r); len(findings) > 0 {
@@ -58,6 +57,9 @@ func PaperPage(r *study.Results) htmlpage.Page {
 }
 
 const (
+	modelProse = "There are 1,000 servers, which start empty. Time passes in jumps. With equal chance, a jump is a Poisson number of arrivals " +
+		"or the departure of the most urgent job from a random server, so 2,000 jumps are one mean service time. " +
+		"Each job goes to the best of d distinct servers, and depth counts the job in service. A cell is one figure in the paper's tables."
 	recoveryProse = "The optimal period is what a scheduler that never left a server idle would need to clear a burst. " +
 		"A run has recovered once the average depth in a sliding window of 10,000 jumps, after that period, is back at its level before the burst. " +
 		"The median time beyond the period is blank if the median run never recovered. " +
@@ -166,7 +168,8 @@ func departures(r *study.Results) (list htmlpage.List) {
 			"Fuzz. The text does not say how near ties among more than two servers are settled. The tables match a scan in random order, in which a challenger must be shorter by more than the fuzz.")
 	}
 	if ran(study.Bursts) {
-		list = append(list, "Bursts. The text spreads them evenly over the last 40% of the run. The tables match bursts 10% apart, however many there are, and no inspection at the end.")
+		list = append(list, "Bursts. The text spreads them evenly over the last 40% of the run. The tables match bursts 10% apart, however many there are, and depths recorded just before each burst after the first, "+
+			"or at the end if there are fewer than two. The paper does not give these times exactly, and averages at d = 1 and maxima by class depend on them.")
 	}
 	if slices.ContainsFunc(r.Cells(), study.Cell.SingleRun) {
 		list = append(list, "The appendix's maxima for lag and fuzz are whole numbers: single runs, where the text says means of 30.")
