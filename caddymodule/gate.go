@@ -40,6 +40,10 @@ var gates = reload.Kind[*Gate, *admit.Gate]{
 // Gate stands in front of a server. It counts the requests that are waiting or in
 // service, and reports them to balancers in each response's Endpoint-Load-Metrics
 // header. Given a number of workers, it admits the most urgent waiter first.
+//
+// Its report leaves out the request that it answers, and replaces any from the server behind it.
+// Caddy copies a site's directives for each port that the site listens on, and a name makes those
+// copies one gate.
 type Gate struct {
 	// Gates of the same name share their counts, workers and queue, in one config
 	// and across reloads. Without a name, a gate continues the one that had the same
@@ -67,7 +71,8 @@ type Gate struct {
 	Classification
 
 	// A path on which the gate itself answers, with the gauge `dway_gate_depth` as
-	// Prometheus text, for balancers that poll. Default: none.
+	// Prometheus text, for balancers that poll. A poll does not wait, and does not count
+	// towards the depth. Proxies should keep the path from their clients. Default: none.
 	DepthPath string `json:"depth_path,omitempty"`
 
 	limits admit.Limits

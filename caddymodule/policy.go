@@ -38,7 +38,8 @@ type Policy struct {
 	Fuzz float64 `json:"fuzz,omitempty"`
 
 	// The upstreams' relative capacities, in their order. An upstream of weight 0
-	// gets nothing. For static upstreams only. Default: 1 each.
+	// gets nothing, and one that is listed twice gets both weights. For static upstreams
+	// only. Default: 1 each.
 	Weights []int `json:"weights,omitempty"`
 
 	// Priorities are off by default.

@@ -26,12 +26,13 @@ import (
 //			header <name> <value>
 //			port   <port>
 //		}
-//		max_in_flight <n>
+//		max_in_flight <n> | auto
 //		queue         <length> [<timeout>]
 //		fair          [route | <placeholder>]... {
 //			show_names
 //		}
 //		reserve       <class> <percent>
+//		retry_budget  <percent> [<per second>]
 //		slow_start    <duration>
 //		latency       on | off
 //		affinity      <placeholder> | prompt

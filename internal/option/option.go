@@ -1,8 +1,3 @@
-// Package option declares each option of a balancer once: its name, its help, and how
-// its value is read and written. The Caddyfile reader, the flags of the dway command,
-// the labels and results of a replay, and the advice all work from [All].
-//
-// An option's default is its value in the zero configuration.
 package option
 
 import (

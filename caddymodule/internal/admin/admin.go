@@ -26,6 +26,14 @@ import (
 //	GET  /dway/upstreams/<address>
 //	POST /dway/upstreams/<address>/drain?wait=&force=
 //	POST /dway/upstreams/<address>/restore
+//
+// The routes of one pool never wait or refuse. They count only that pool's requests, and cannot undo a
+// drain of the address, which also holds in pools that get the address later. A server that DNS has
+// left out is not listed, but can be steered for as long as it is remembered.
+//
+// An error changes nothing. It is a 400 for a wrong body or parameter, a 404 for an unknown path, pool,
+// server, flow or action, a 405 for a wrong method, and a 409 for a drain that would leave a pool with
+// no server that can serve.
 type API struct{}
 
 // CaddyModule implements [caddy.Module].

@@ -10,7 +10,9 @@ import (
 )
 
 // explain answers with what a pick would find. It refuses to pretend to a class, a key or a flow
-// that no real request to the pool could have.
+// that no real request to the pool could have. key is the text that affinity would give, and no
+// text stands for a prompt. flow is a name from the pool's flows or a tenant's own name, and is repeated
+// for the second level. The answer leaves out the waiters of other proxies, and chance settles its ties.
 func explain(w http.ResponseWriter, r *http.Request, pool *proxy.Pool) error {
 	query, err := readQuery(r, "class", "key", "flow")
 	if err != nil {

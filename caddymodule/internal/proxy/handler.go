@@ -1,6 +1,3 @@
-// Package proxy connects Caddy's reverse_proxy handlers to dway's pools. It keeps a
-// pool's members in step with Caddy's upstreams, selects one for each try, and watches
-// the round trip.
 package proxy
 
 import (

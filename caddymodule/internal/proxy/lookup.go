@@ -22,6 +22,10 @@ const lookupPatience, lookupPause = 500 * time.Millisecond, time.Second
 // lookups keeps a pool's upstreams while DNS is down. Caddy's sources would give none, and the
 // grace_period of its srv source ends at the first retry. They also hold one lock while they wait
 // for DNS, so only one lookup runs at a time, and the requests that come meanwhile do not wait for it.
+//
+// The last answer lasts through reloads. An answer that the name has no records does empty the pool, and
+// a name that has a request's placeholder keeps nothing. The targets of SRV records are names, so new
+// connections to them still need DNS.
 type lookups struct {
 	reverseproxy.UpstreamSource
 	handler *Handler

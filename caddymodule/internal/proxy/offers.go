@@ -37,7 +37,8 @@ type offer struct {
 	choosing atomic.Int32 // requests that may yet pick it, or wait for it
 }
 
-// offers is the members of a pool whose upstreams depend on the request. The pool's lock guards it.
+// offers is the members of a pool whose upstreams depend on the request. The pool's lock guards it,
+// so such a pool's picks take that lock, and take time in proportion to its size.
 type offers struct {
 	list      []*offer // oldest first, so that a newcomer moves no other
 	byAddress map[string]*offer

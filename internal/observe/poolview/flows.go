@@ -14,13 +14,15 @@ type Flow struct {
 	// Name is a route, or a placeholder's value. Hashed says that it is only a hash of that value.
 	Name   string `json:"name"`
 	Hashed bool   `json:"hashed"`
-	// Share is its part of the recent time in slots, from 0 to 1.
-	Share      float64  `json:"share"`
+	// Share is its part of the time in slots over about 30 s, from 0 to 1.
+	Share float64 `json:"share"`
+	// DurationMS is how long its requests usually take, or nil if that is not known.
 	DurationMS *float64 `json:"duration_ms"`
 	InFlight   int      `json:"in_flight"`
 	Waiting    int      `json:"waiting"`
 	Refused    uint64   `json:"refused"`
-	Flows      []Flow   `json:"flows,omitempty"`
+	// Flows has its busiest flows at the second level.
+	Flows []Flow `json:"flows,omitempty"`
 }
 
 func newFlows(statuses []balancer.FlowStatus, showNames bool) (flows []Flow) {

@@ -28,22 +28,29 @@ func NewList(pools []Pool) List {
 	return List{Version: 1, Pools: pools}
 }
 
-// Pool is one pool at one moment.
+// Pool is one pool at one moment. Its figures are read while requests run, so they need not add up exactly.
 type Pool struct {
 	Name string `json:"name"`
 	Diagnosis
-	Strategy   priority.Strategy `json:"strategy"`
-	View       staleness.View    `json:"view"`
-	InFlight   int               `json:"in_flight"`
-	Imbalance  float64           `json:"imbalance"`
-	Preference float64           `json:"preference"`
-	Affinity   Affinity          `json:"affinity,omitzero"`
+	Strategy priority.Strategy `json:"strategy"`
+	View     staleness.View    `json:"view"`
+	// InFlight is the requests that its upstreams hold from it.
+	InFlight int `json:"in_flight"`
+	// Imbalance is the busiest upstream's depth over the mean, after allowing for weights. An even pool has 1.
+	Imbalance float64 `json:"imbalance"`
+	// Preference is the share of picks that prefer the idle upstream that has answered soonest.
+	Preference float64 `json:"preference"`
+	// Affinity is absent until a pick has had a key.
+	Affinity Affinity `json:"affinity,omitzero"`
 	// Retries is nil unless the pool has a retry budget.
-	Retries         *Retries          `json:"retries,omitempty"`
-	Queue           Queue             `json:"queue"`
-	Classes         []Class           `json:"classes"`
-	Upstreams       []Upstream        `json:"upstreams"`
-	Fallbacks       map[string]uint64 `json:"fallbacks"`
+	Retries   *Retries   `json:"retries,omitempty"`
+	Queue     Queue      `json:"queue"`
+	Classes   []Class    `json:"classes"`
+	Upstreams []Upstream `json:"upstreams"`
+	// Fallbacks counts the picks that found nothing better than an upstream that was warming, failing or
+	// already tried, and those that found no_server.
+	Fallbacks map[string]uint64 `json:"fallbacks"`
+	// RejectedReports counts the reports and polls that were ignored, by the reason.
 	RejectedReports map[string]uint64 `json:"rejected_reports"`
 	// Flows is empty unless the queue is fair.
 	Flows []Flow `json:"flows,omitempty"`
@@ -105,17 +112,21 @@ type Retries struct {
 // Queue is the requests that wait for a slot.
 type Queue struct {
 	// Enabled is false where there is no limit to wait for.
-	Enabled   bool    `json:"enabled"`
-	Waiting   int     `json:"waiting"`
+	Enabled bool `json:"enabled"`
+	Waiting int  `json:"waiting"`
+	// Length and TimeoutMS are its limits.
 	Length    int     `json:"length"`
 	TimeoutMS float64 `json:"timeout_ms"`
 }
 
 // Class is one priority class of a pool.
 type Class struct {
-	Class    int    `json:"class"`
-	Choices  int    `json:"choices"`
-	Waiting  int    `json:"waiting"`
+	Class int `json:"class"`
+	// Choices is how many upstreams a pick compares.
+	Choices int `json:"choices"`
+	Waiting int `json:"waiting"`
+	// Shed and TimedOut count those that found the queue full, and those that waited too long or were refused
+	// early.
 	Shed     uint64 `json:"shed"`
 	TimedOut uint64 `json:"timed_out"`
 	// Refused counts the requests that got no upstream, by the reason.
@@ -131,16 +142,27 @@ type Upstream struct {
 	Weight   int  `json:"weight"`
 	Draining bool `json:"draining"`
 	Backup   bool `json:"backup"`
-	Healthy  bool `json:"healthy"`
+	// Healthy is the verdict of Caddy's health checks.
+	Healthy bool `json:"healthy"`
 	Load
-	Classes     []ClassLoad `json:"classes"`
-	MaxInFlight *int        `json:"max_in_flight"`
-	Failures    uint64      `json:"failures"`
-	Penalty     float64     `json:"penalty"`
-	Warmth      float64     `json:"warmth"`
-	LatencyMS   *float64    `json:"latency_ms"`
-	Slowness    float64     `json:"slowness"`
-	ReportAgeMS *float64    `json:"report_age_ms"`
+	Classes []ClassLoad `json:"classes"`
+	// MaxInFlight is its limit in force: the fixed one times its weight, or the automatic one. While a fleet's
+	// store is lost, it is this proxy's part of that. It is nil if there is no limit, and may be for an
+	// upstream that takes no requests.
+	MaxInFlight *int `json:"max_in_flight"`
+	// Failures counts the requests that it has failed.
+	Failures uint64 `json:"failures"`
+	// Penalty is how much more it fails than the others, from 0 to 1.
+	Penalty float64 `json:"penalty"`
+	// Warmth is the part of its share that slow start allows, up to 1.
+	Warmth float64 `json:"warmth"`
+	// LatencyMS is the recent mean time until it begins to answer, or nil if that is not known. It is scaled
+	// to the pool's usual mix of routes, so it does not depend on which requests it got.
+	LatencyMS *float64 `json:"latency_ms"`
+	// Slowness is how many times its depth counts, because it has been found slow. 1 is usual.
+	Slowness float64 `json:"slowness"`
+	// ReportAgeMS is the age of its latest load report, or nil if it has sent none.
+	ReportAgeMS *float64 `json:"report_age_ms"`
 	// Share is its part of the recent requests, and LatencyRatio its latency over the others' median.
 	Share        float64 `json:"share"`
 	LatencyRatio float64 `json:"latency_ratio,omitempty"`
@@ -149,7 +171,8 @@ type Upstream struct {
 	PauseMS  float64 `json:"pause_ms,omitempty"`
 	// Sticky says that another policy has routed requests to it in the last few seconds.
 	Sticky bool `json:"sticky,omitempty"`
-	// FleetInFlight is the requests of all proxies that share counts, or nil if that is not known.
+	// FleetInFlight is the requests of all proxies that share counts, or nil while the store is
+	// not joined. For an upstream that is draining or of weight 0, it is also nil until the fleet has agreed.
 	FleetInFlight *int `json:"fleet_in_flight,omitempty"`
 	// Unstored says why the store lacks a drain or a weight that was set at this proxy.
 	Unstored string `json:"unstored,omitempty"`
@@ -170,9 +193,12 @@ func (u Upstream) Serves() bool {
 
 // Load counts requests on an upstream.
 type Load struct {
-	Picks    uint64  `json:"picks"`
-	InFlight int     `json:"in_flight"`
-	Depth    float64 `json:"depth"`
+	// Picks is those given to it so far, counting each try.
+	Picks uint64 `json:"picks"`
+	// InFlight is those that it holds from this pool.
+	InFlight int `json:"in_flight"`
+	// Depth adds the estimate of other proxies' requests, which leans high as reports age.
+	Depth float64 `json:"depth"`
 }
 
 // ClassLoad is the [Load] of one class.

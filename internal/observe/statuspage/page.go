@@ -1,4 +1,9 @@
 // Package statuspage serves a live, read-only view of pools as one self-contained page.
+//
+// The page fetches nothing but its own address with ?format=json, which gives the admin API's pools and
+// the page's history. The form of that history may change, so scripts should use the admin API. Each pool's
+// counters are read once a second, and once more for each open page, so picks do no extra work. An update
+// carries every server, so a large pool's is worth compressing.
 package statuspage
 
 import (

@@ -197,7 +197,7 @@ func TestNamesPassPromlintAndAreDocumented(t *testing.T) {
 	if problems := must(promlint.NewWithMetricFamilies(families).Lint()); len(problems) > 0 {
 		t.Error(problems)
 	}
-	doc := string(must(os.ReadFile("../../../docs/metrics.md")))
+	doc := string(must(os.ReadFile("../../../docs/monitoring.md")))
 	if rows := strings.Count(doc, "| `dway_"); rows != len(families) {
 		t.Errorf("the doc lists %d metrics, and there are %d", rows, len(families))
 	}
