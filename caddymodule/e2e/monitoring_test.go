@@ -11,25 +11,29 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/dwaylb/dway/internal/rig/caddyharness"
+	"github.com/dwaylb/dway/internal/rig/manual"
 	"github.com/dwaylb/dway/internal/rig/teststore"
 )
 
 const monitoring = "../../monitoring/"
 
-// prometheus is a real one, which scrapes a Caddy and has dway's rules.
+// prometheus is a real one, which scrapes a Caddy with the manual's config and dway's rules.
 type prometheus struct{ url string }
 
 func startPrometheus(t *testing.T, admin string) prometheus {
 	dir, address := t.TempDir(), caddyharness.FreeAddress(t)
-	config := fmt.Sprintf("global: {scrape_interval: 250ms, evaluation_interval: 250ms}\nrule_files: [%q]\nscrape_configs: [{job_name: caddy, static_configs: [{targets: [%q]}]}]",
-		must(filepath.Abs(monitoring+"alerts.yml")), strings.TrimPrefix(admin, "http://"))
+	config := manual.Only(t, manual.Prometheus).Text
+	if !strings.Contains(config, "targets: [localhost:2019]") {
+		t.Fatalf("the manual's target cannot be replaced by the test's:\n%s", config)
+	}
+	config = "global: {scrape_interval: 250ms, evaluation_interval: 250ms}\n" + strings.ReplaceAll(config, "localhost:2019", strings.TrimPrefix(admin, "http://"))
+	check(os.WriteFile(dir+"/alerts.yml", []byte(readFile(monitoring+"alerts.yml")), 0o600))
 	check(os.WriteFile(dir+"/prometheus.yml", []byte(config), 0o600))
 	var output bytes.Buffer
 	server := exec.CommandContext(t.Context(), "prometheus", "--config.file", dir+"/prometheus.yml", "--storage.tsdb.path", dir+"/data", "--web.listen-address", address)

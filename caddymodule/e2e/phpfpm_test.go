@@ -10,10 +10,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 
 	"github.com/dwaylb/dway/internal/rig/caddyharness"
+	"github.com/dwaylb/dway/internal/rig/manual"
 )
 
 // heldScript keeps its worker for as long as the file "hold" exists.
@@ -122,7 +124,9 @@ func TestThePHPFPMExampleSeesTheQueueOfABusyServer(t *testing.T) {
 	e.config = bytes.Replace(e.config, []byte(`"port":9001`), []byte(`"port"`+statusPort), 1)
 	var servers []*phpFPM
 	for _, host := range []string{"127.0.0.1", "127.0.0.2"} {
-		servers = append(servers, startPHPFPM(t, root, host+port(e.addresses[":9000"]), 1, "pm.status_listen = "+host+statusPort))
+		settings := strings.Replace(manual.Only(t, manual.PHPFPM).Text, "9001", host+statusPort, 1)
+		equal(t, "the manual's port has been moved to a free one", strings.Contains(settings, host+statusPort), true)
+		servers = append(servers, startPHPFPM(t, root, host+port(e.addresses[":9000"]), 1, settings))
 	}
 	busy, idle := servers[0], servers[1]
 	p := e.run(":8080")

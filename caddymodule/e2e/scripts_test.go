@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/dwaylb/dway/internal/rig/manual"
 	"github.com/dwaylb/dway/internal/rig/teststore"
 )
 
@@ -21,26 +22,17 @@ const releasedLoop = `upstream=localhost:2019/dway/pools/api/upstreams/app1:8080
 until [ "$(curl -fsS -X POST $upstream/drain | jq .fleet_in_flight)" = 0 ]; do sleep 0.05; done`
 
 var (
-	shellBlock         = regexp.MustCompile("(?ms)^```(?:sh|bash)\n(.*?)^```")
 	callsAdmin         = regexp.MustCompile(documentedAdmin + `|(?m)^dway (status|drain|restore)`)
 	documentedUpstream = regexp.MustCompile(`(?:/upstreams/|dway drain )([\w.]+:\d+)`)
 )
 
-// scriptsOf returns the shell scripts of a page that call the admin API.
-func scriptsOf(page string) (scripts []string) {
-	for _, match := range shellBlock.FindAllStringSubmatch(string(must(os.ReadFile(page))), -1) {
-		if callsAdmin.MatchString(match[1]) {
-			scripts = append(scripts, match[1])
-		}
-	}
-	return scripts
-}
-
 func TestTheManualsScriptsWork(t *testing.T) {
 	t.Setenv("PATH", buildDway(t)+string(filepath.ListSeparator)+os.Getenv("PATH"))
 	scripts, deploys := map[string][]string{"the released loop": {releasedLoop}}, 0
-	for _, page := range append(must(filepath.Glob("../../docs/*.md")), "../../README.md") {
-		scripts[filepath.Base(page)] = scriptsOf(page)
+	for _, block := range manual.Blocks(t, manual.Shell) {
+		if page := filepath.Base(block.Page); callsAdmin.MatchString(block.Text) {
+			scripts[page] = append(scripts[page], block.Text)
+		}
 	}
 	for name := range scripts {
 		for _, script := range scripts[name] {
