@@ -1,5 +1,8 @@
 // Package manual reads the code blocks of README.md and docs/, so that tests can load every config
 // and run every recipe that a reader might paste.
+//
+// Go's test cache does not watch files outside a module. So after a change to a page, run the tests of
+// grpcbalancer and kubernetes with -count=1, as CI does.
 package manual
 
 import (
