@@ -25,6 +25,7 @@ type traceFlags struct {
 func (f *traceFlags) add(cmd *cobra.Command) {
 	o, set := &f.options, pflag.NewFlagSet("trace", pflag.ContinueOnError)
 	set.StringVar(&o.Format, "trace-format", "", "the trace's `FORMAT`, if not the detected one:"+formatList())
+	set.StringVar(&o.LogFormat, "log-format", "", "the `FORMAT` line from the configuration of the NGINX, Apache,\nHAProxy, uWSGI or gunicorn that wrote the log")
 	set.BoolVar(&o.Strict, "strict", false, "fail on a line that is not a request")
 	set.BoolVar(&o.Lenient, "lenient", false, "read a file even if it loses most of its lines,\nor looks like a table of summaries")
 

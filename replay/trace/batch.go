@@ -40,6 +40,7 @@ type entry struct {
 	duration, service time.Duration
 	atEnd             bool
 	timed, waited     bool
+	rounded           bool
 	label             label
 	omission          omission
 }
@@ -64,6 +65,8 @@ type batch struct {
 	// details has those of each replayed entry, if any were asked for.
 	details   []details
 	upstreams upstreamCounts
+	// relatives has one for each entry that is a record, if the layout is nested.
+	relatives []relative
 
 	labeller labeller
 	doubts   int // in a row
@@ -127,6 +130,9 @@ func (p parser) add(b *batch, line int64, unended bool, r *logformat.Record, err
 	}
 	if err == nil {
 		b.entries = append(b.entries, p.entry(b, line, r))
+		if p.layout.Nested { // The entries have their full capacity from the start, so they never move.
+			b.relatives = append(b.relatives, relative{r.Kin, &b.entries[len(b.entries)-1], r.Upstream})
+		}
 	} else if skip, ok := errors.AsType[logformat.Skip](err); ok {
 		b.entries = append(b.entries, entry{line: line, skip: skip})
 	} else {
@@ -137,7 +143,7 @@ func (p parser) add(b *batch, line int64, unended bool, r *logformat.Record, err
 func (p parser) entry(b *batch, line int64, r *logformat.Record) entry {
 	o := p.options
 	e := entry{
-		line: line, stamp: r.Stamp, atEnd: r.AtEnd, timed: r.Timed, waited: r.Wait > 0,
+		line: line, stamp: r.Stamp, atEnd: r.AtEnd, timed: r.Timed, waited: r.Wait > 0, rounded: r.Rounded,
 		duration: r.Duration, service: noService, label: b.labeller.label(r),
 	}
 	if r.Timed {
@@ -159,7 +165,9 @@ func (p parser) entry(b *batch, line int64, r *logformat.Record) entry {
 	case o.MaxDuration > 0 && e.service != noService && e.service > o.MaxDuration:
 		e.omission = overlong
 	default:
-		b.upstreams.addLogged(r.Upstream)
+		if !p.layout.Nested { // or else once it is known to be no parent
+			b.upstreams.addLogged(r.Upstream)
+		}
 		if o.tagged() {
 			b.details = append(b.details, newDetails(r, o))
 		}

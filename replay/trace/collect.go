@@ -44,6 +44,7 @@ type collector struct {
 	labels                    [labelCount]int64
 	timed, counted, unknown   int64
 	instant, waited, spread   int64
+	rounded                   int64
 	keyed, prompted, tenanted int64
 	serviceNanos              float64
 }
@@ -170,6 +171,9 @@ func (c *collector) keep(e *entry, b *batch) (err error) {
 	}
 	if e.timed && e.service == 0 {
 		c.instant++
+	}
+	if e.rounded {
+		c.rounded++
 	}
 	if e.waited {
 		c.waited++

@@ -88,6 +88,23 @@ var logSamples = map[string]string{
 	"ltsv/nginx":     ended("time:[25/Mar/2024:13:00:%s +0100]\treq:GET / HTTP/1.1\tua:a b:c\treqtime:%s\tapptime:0.001"),
 	"ltsv/apache":    started("time:[25/Mar/2024:13:00:%s +0100]\tstatus:200\treqtime_microsec:%s000"),
 
+	"logfmt/bars":       ended(`time=2024-03-25 12:00:%s +0000|request=GET /a?b=c HTTP/1.1|status=200|request_time=%s`),
+	"logfmt/wide bars":  ended(`status=200 | time=2024-03-25 12:00:%s +0000 | agent=a b=c | request_time=%s`),
+	"logfmt/semicolons": started(`start=2024-03-25T12:00:%sZ;path="/a;b";duration_ms=%s`),
+	"logfmt/commas":     started(`start=2024-03-25T12:00:%sZ,agent=a (b, c),duration_ms=%s`),
+	"logfmt/tabs":       started("start=25 Mar 2024 12:00:%s UTC\tpath=/\tduration=%s ms"),
+	"logfmt/brackets":   ended(`time=[25/Mar/2024:13:00:%s +0100] status=200 request_time=%s`),
+	"ltsv/bars":         ended(`time:[25/Mar/2024:13:00:%s +0100]|req:GET / HTTP/1.1|reqtime:%s`),
+	"ltsv/commas":       started(`start: 2024-03-25 12:00:%sZ, path: /a, status: 200, duration: %s ms`),
+	"ltsv/spaces":       ended(`time:[25/Mar/2024:13:00:%s +0100] req:"GET / HTTP/1.1" reqtime:%s`),
+
+	"uwsgi/default": started(`[pid: 7|app: 0|req: 1/1] ::1 (a b) {30 vars in 400 bytes} [Mon Mar 25 12:00:%s 2024] GET /a => generated 20 bytes in %s msecs ` +
+		`(HTTP/1.1 200) 2 headers in 80 bytes (1 switches on core 0)`),
+	"uwsgi/micros": started(`{address space usage: 9 bytes/0MB} {rss usage: 9 bytes/0MB} [pid: 7|app: -1|req: -1/1] ::1 () {30 vars in 400 bytes} ` +
+		`[Mon Mar 25 12:00:%s 2024] GET /a => generated 20 bytes in %s000 micros via sendfile() (HTTP/1.1 200) 2 headers in 80 bytes (0 switches on core 0)`),
+	"haproxy/logasap":   started(`::1 [25/Mar/2024:12:00:%s] 200 +%s +512 "GET / HTTP/1.1"`),
+	"haproxy/reordered": started(`::1 [25/Mar/2024:12:00:%s] "GET / HTTP/1.1" web/s1 3/3/1/1/0 200 0/0/1/9/%s`),
+
 	"jsonl/nginx's timer":          ended(`{"time":"2024-03-25T12:00:%sZ","request_time":"%s"}`),
 	"jsonl/ecs":                    started(`{"@timestamp":"2024-03-25T12:00:%sZ","ecs":{"version":"8.0.0"},"event":{"duration":%s000000}}`),
 	"jsonl/begin and end":          spans(`{"call":{"begin_ns":%s000000,"end_ns":%s000000}}`),
@@ -129,6 +146,10 @@ var tableSamples = map[string]string{
 		"#Fields: date time sc-bytes time-taken", "2024-03-25 12:00:00.500 7 400",
 		"#Fields: date", "#Fields: time-taken date time sc-bytes", "20 2024-03-25 12:00:01.370 7", "#Fields: date time"),
 	"w3c/tomcat":       "#Fields: date time cs-method cs(User-Agent) time-taken\n" + ended(`2024-03-25 12:00:%s GET "a ""b"" c" %s`),
+	"w3c/tomcat 9":     "#Fields: date time cs-uri time-taken\n#Version: 2.0\n#Software: Apache Tomcat/9.0.99\n" + ended(`2024-03-25 12:00:%s /a %s`),
+	"w3c/tomcat 10":    "#Fields: date time cs-uri time-taken\n#Version: 2.0\n#Software: Apache Tomcat/10.0.27\n" + started(`2024-03-25 12:00:%s /a 0.%03s`),
+	"w3c/tomcat 11":    "#Fields: date time sc-status time-taken time-taken-ms\n#Software: Apache Tomcat/11.0.2\n" + started(`2024-03-25 12:00:%s 200 0 %s`),
+	"w3c/fracsec":      "#Fields: date time cs-uri time-taken-fracsec\n" + started(`2024-03-25 12:00:%s /a 0.%03s`),
 	"w3c/commas":       "#Fields: date-time,note,duration-ms\n" + started(`2024-03-25T12:00:%sZ,"a, b",%s`),
 	"w3c/zeek":         "#separator \\x09\n#fields\tts\tuid\tid.orig_h\tduration\n1711368000.1\tC a\t\t0.4\n1711368001.35\tC\t::1\t0.02\n#close\tnow\n",
 	"cloudfront/tabs":  "#Version: 1.0\n#Fields: date time x-edge-location time-taken time-to-first-byte\n" + ended("2024-03-25\t12:00:%s\tFRA2\t%s\t0.001"),

@@ -129,7 +129,10 @@ func (in *input) read(ctx context.Context, c *collector) error {
 	}
 	if err == nil {
 		c.begin(in.name, layout)
-		err = parse(ctx, cancel, blocks, parser{layout, in.options}, c.add)
+		parents := parentFilter{next: c.add}
+		if err = parse(ctx, cancel, blocks, parser{layout, in.options}, parents.add); err == nil {
+			err = parents.flush()
+		}
 	}
 	if err == nil {
 		err = c.checkLosses()

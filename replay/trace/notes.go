@@ -110,7 +110,11 @@ func (c *collector) explainService(n *notes, t *Trace, s shape) {
 	if c.unknown > 0 {
 		n.warnf("Requests without a duration get the mean of the others, %v (%s).", t.fallback.Round(time.Microsecond), count(c.unknown, "request"))
 	}
-	if 4*c.instant > r.Requests {
+	// A timer that drops its fraction is always too short. The difference of two such stamps is right on average.
+	if 2*c.rounded > c.timed {
+		n.warnf("Each duration is an end less a start, and both are in whole seconds or coarser. A short request therefore counts as 0 or as a whole second, " +
+			"so the load may be too high or too low, and service times vary more than they did. Log finer stamps or a timer.")
+	} else if 4*c.instant > r.Requests {
 		n.warnf("The log's durations are too coarse for its requests, which understates the load: %d of them are 0.", c.instant)
 	}
 	// Among 100 exponential service times, the longest holds about 5% of their sum.

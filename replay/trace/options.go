@@ -28,6 +28,12 @@ const (
 type Options struct {
 	// Format is one of [Formats] (--trace-format).
 	Format string
+	// LogFormat is the format from the configuration of the server that wrote the files: NGINX's
+	// log_format, Apache's LogFormat, the log-format of HAProxy or uWSGI, or gunicorn's
+	// access_log_format (--log-format). The directive and its quotes may be left out. It may have
+	// 4 KiB and 100 variables, and a line of over 64 KiB does not fit it. The options for columns
+	// then name its variables.
+	LogFormat string
 	// Strict makes a line that is no request an error (--strict).
 	Strict bool
 	// Lenient reads a file even if it loses most of its lines, or looks like a table
@@ -120,10 +126,15 @@ func (o Options) Validate() error {
 		return errors.New("--input-token-time and --output-token-time cannot be negative")
 	case min(o.MaxGap, o.MaxDuration) < 0:
 		return errors.New("--max-gap and --max-duration cannot be negative")
+	case o.Format != "" && o.LogFormat != "":
+		return errors.New("--trace-format and --log-format both give the format; use one")
 	case o.Strict && o.Lenient:
 		return errors.New("--strict and --lenient contradict each other; use one")
 	case o.ClassFromPriority && o.ClassColumn != "":
 		return errors.New("--class-from priority and --class-column both give the classes; use one")
+	}
+	if _, err := o.template(); err != nil {
+		return fmt.Errorf("--log-format %w", err)
 	}
 	return errors.Join(o.checkClasses("--class-path", o.ClassPaths), o.checkClasses("--class-name", o.ClassNames))
 }
@@ -136,6 +147,14 @@ func (o Options) checkClasses(flag string, rules map[string]priority.Class) erro
 		}
 	}
 	return nil
+}
+
+// template returns nil without a LogFormat.
+func (o Options) template() (*logformat.Template, error) {
+	if o.LogFormat == "" {
+		return nil, nil
+	}
+	return logformat.ParseTemplate(o.LogFormat)
 }
 
 func (o Options) hints() logformat.Hints {
@@ -151,6 +170,7 @@ func (o Options) hints() logformat.Hints {
 		Lenient:      o.Lenient,
 		WantBlocks:   o.Prompts,
 	}
+	hints.Template, _ = o.template() // Validate has reported any error.
 	if o.KeyFrom != keyFromPath {
 		hints.Key = o.KeyFrom
 	}

@@ -35,7 +35,7 @@ func (e *LeftOutError) Error() string {
 // lose counts a skipped line of the current file, unless it is known to be no request.
 func (c *collector) lose(e *entry) {
 	switch {
-	case e.skip == logformat.ErrNotAccess, e.skip == logformat.ErrHeader:
+	case e.skip == logformat.ErrNotAccess, e.skip == logformat.ErrHeader, e.skip == logformat.ErrParent:
 	case e.skip == logformat.ErrForeign && c.file().Records == 0 && e.line <= startUpLines:
 	default:
 		c.tally(&c.lost, string(e.skip), e.line)
@@ -53,9 +53,12 @@ func (c *collector) checkLosses() error {
 	if c.options.Lenient || lost < leastLost || lost <= file.Records || file.Records == 0 && c.summary.Records == 0 {
 		return nil // checkUsable reports a trace with no requests
 	}
-	most := commonest(c.lost)
-	return fmt.Errorf("loses most of its lines when it is read as %s: %d are skipped and %d are read; line %d %s; --lenient uses what was read",
-		file.Format, lost, file.Records, most.Line, most.Reason)
+	most, hint := commonest(c.lost), ""
+	if c.options.LogFormat == "" && (file.Format == "combined" || file.Format == "haproxy") {
+		hint = ", and --log-format takes the server's own format"
+	}
+	return fmt.Errorf("loses most of its lines when it is read as %s: %d are skipped and %d are read; line %d %s; --lenient uses what was read%s",
+		file.Format, lost, file.Records, most.Line, most.Reason, hint)
 }
 
 func (c *collector) checkUsable() error {

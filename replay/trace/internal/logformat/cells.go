@@ -35,7 +35,8 @@ func (t *tabular) fill(c *cells, r *Record) error {
 	}
 	status := plainStatus(c[roleStatus])
 	switch r.Fate = fateOf(status, cmp.Or(c[roleMethod], c[rolePath])); {
-	case t.has(roleUpstream) && absent(c[roleUpstream]), neverConnected(status, c[roleFlags]), t.has(roleCache) && t.profile.isHit(c[roleCache]):
+	case t.has(roleUpstream) && absent(c[roleUpstream]), neverConnected(status, c[roleFlags]), t.has(roleCache) && t.profile.isHit(c[roleCache]),
+		t.profile.name == "cloudflare" && edgeAnswered(c):
 		r.Fate = Unserved
 	case t.profile.traefik && status == traefikUpgrade:
 		r.Fate = Upgraded
@@ -48,6 +49,16 @@ func (t *tabular) fill(c *cells, r *Record) error {
 	if absent(r.timeText) {
 		return ErrNoTime
 	}
+	if t.Nested {
+		r.Kin = Kin{Scope: c[roleService] + c[roleThread], ID: c[roleID], Parent: c[roleParent], Label: c[roleLabel]}
+	}
+	if t.has(roleSpare) && absent(r.durationText) && !absent(c[roleSpare]) {
+		var err error
+		if r.Duration, err = t.duration(c[roleSpare], t.units[roleSpare]); err != nil {
+			return ErrBadDuration
+		}
+		r.Timed = true
+	}
 	if wait, ok := stamp.Point.Parse(c[roleWait]); ok {
 		r.Wait, _ = wait.In(time.Millisecond)
 	}
@@ -57,7 +68,7 @@ func (t *tabular) fill(c *cells, r *Record) error {
 		if startErr == nil && err != nil {
 			return timeError(c[roleEnd], err)
 		}
-		r.Timed, r.Duration = true, time.Duration(end.Nanos-start.Nanos)
+		r.Timed, r.Duration, r.Rounded = true, time.Duration(end.Nanos-start.Nanos), start.Grain > 0 && end.Grain > 0
 	}
 	r.Counted = t.has(roleInput) || t.has(roleOutput)
 	for i, count := range []*float64{&r.Input, &r.Output} {
@@ -94,7 +105,7 @@ func (t *tabular) timeText(c *cells) string {
 // tune settles the units and marks of the columns, from a sample of their values.
 func (t *tabular) tune(sample []cells, value peek, delimiter rune) error {
 	if sample = slices.DeleteFunc(sample, func(c cells) bool { return t.isOtherEntry(&c) }); len(sample) == 0 {
-		return noRequestsError{cmp.Or(t.profile.name, t.Name)}
+		return unknownError("has no requests: it is in the " + cmp.Or(t.profile.name, t.Name) + " format, but all its entries are of other kinds")
 	}
 	column := func(r role) (values []string) {
 		for i := range sample {
@@ -106,6 +117,7 @@ func (t *tabular) tune(sample []cells, value peek, delimiter rune) error {
 	}
 	p := t.profile
 	t.described = slices.ContainsFunc(requestRoles, t.has)
+	t.Nested = t.has(roleLabel) || t.has(roleID) && t.has(roleParent)
 	t.unit = cmp.Or(t.unit, t.units[roleDuration])
 	if p.ifDecimal && (t.unit != 0 || !t.has(roleDuration) || !p.fitsDecimals(t.name(roleDuration), column(roleDuration))) {
 		p = profile{}
@@ -165,15 +177,13 @@ func (t *tabular) tune(sample []cells, value peek, delimiter rune) error {
 	return clock.Learn(times)
 }
 
-// noRequestsError is the error for a format that is known, with no request in the
+// unknownError is the error for a format that is known, with no request in the
 // lines so far. It counts as [ErrUnknown], since more lines may yet show one.
-type noRequestsError struct{ format string }
+type unknownError string
 
-func (e noRequestsError) Error() string {
-	return "has no requests: it is in the " + e.format + " format, but all its entries are of other kinds"
-}
+func (e unknownError) Error() string { return string(e) }
 
-func (noRequestsError) Is(target error) bool { return target == ErrUnknown }
+func (unknownError) Is(target error) bool { return target == ErrUnknown }
 
 // learnMark finds a column's decimal mark. Where it could set off thousands instead,
 // the delimiter decides: spreadsheets use semicolons where the comma is decimal.
@@ -204,11 +214,14 @@ func (t *tabular) describe(p profile, timed bool) {
 	if t.has(roleDuration) && t.unit != 0 {
 		text += " in " + stamp.UnitName(t.unit)
 	}
+	if t.has(roleSpare) {
+		text += fmt.Sprintf(", or from %.40q where that is missing", t.name(roleSpare))
+	}
 	t.notef("%s.", text)
 	if !timed && t.has(roleInput) != t.has(roleOutput) {
 		t.warnf("Only one kind of token is counted, so service times are too short. Name the other's column with --input-tokens-column or --output-tokens-column.")
 	}
-	if timed && !t.start && !t.atEnd && (p.name == "" || p.unsure) && t.hints.Stamped == "" {
+	if timed && !t.start && !t.atEnd && (p.name == "" && !p.atStart || p.unsure) && t.hints.Stamped == "" {
 		t.warnf("%.40q is taken as the start of each request. If it is the end, as in many logs, use --stamped end.", t.name(roleTime))
 	}
 }

@@ -50,26 +50,7 @@ func findColumns(names []string, h *Hints) (c columns, err error) {
 	}
 	c.profile = findProfile(plain, h.software, h.Format)
 	c.applyProfile(plain)
-	for _, given := range []struct {
-		role       role
-		flag, name string
-	}{
-		{roleTime, "time", h.Time}, {roleDuration, "duration", h.Duration}, {rolePath, "path", h.Path}, {roleClass, "class", h.Class},
-		{roleInput, "input-tokens", h.InputTokens}, {roleOutput, "output-tokens", h.OutputTokens},
-	} {
-		if given.name != "" && !c.findGiven(given.role, given.name, plain) && err == nil {
-			err = fmt.Errorf("--%s-column %q is not among the columns, which are %s", given.flag, given.name, list(names))
-		}
-	}
-	if !h.WantBlocks {
-		c.index[roleBlocks] = -1
-	}
-	if h.Key != "" && !c.findHeader(roleKey, h.Key, plain, leaves) && err == nil {
-		err = fmt.Errorf("--key-from %q is not among the columns, which are %s", h.Key, list(names))
-	}
-	if h.Tenant != "" && !c.findHeader(roleTenant, h.Tenant, plain, leaves) && err == nil {
-		err = fmt.Errorf("--tenant-from %q is not among the columns, which are %s", h.Tenant, list(names))
-	}
+	err = c.applyHints(h, plain, leaves)
 	c.findStartAndEnd(plain)
 	if c.index[roleDate] == c.index[roleTime] {
 		c.index[roleDate] = -1
@@ -81,6 +62,31 @@ func findColumns(names []string, h *Hints) (c columns, err error) {
 		err = errNoTimeColumn
 	}
 	return c, err
+}
+
+// applyHints gives roles to the columns that the user has named.
+func (c *columns) applyHints(h *Hints, plain, leaves []string) (err error) {
+	for _, given := range []struct {
+		role       role
+		flag, name string
+	}{
+		{roleTime, "time", h.Time}, {roleDuration, "duration", h.Duration}, {rolePath, "path", h.Path}, {roleClass, "class", h.Class},
+		{roleInput, "input-tokens", h.InputTokens}, {roleOutput, "output-tokens", h.OutputTokens},
+	} {
+		if given.name != "" && !c.findGiven(given.role, given.name, plain) && err == nil {
+			err = fmt.Errorf("--%s-column %q is not among the columns, which are %s", given.flag, given.name, list(c.names))
+		}
+	}
+	if !h.WantBlocks {
+		c.index[roleBlocks] = -1
+	}
+	if h.Key != "" && !c.findHeader(roleKey, h.Key, plain, leaves) && err == nil {
+		err = fmt.Errorf("--key-from %q is not among the columns, which are %s", h.Key, list(c.names))
+	}
+	if h.Tenant != "" && !c.findHeader(roleTenant, h.Tenant, plain, leaves) && err == nil {
+		err = fmt.Errorf("--tenant-from %q is not among the columns, which are %s", h.Tenant, list(c.names))
+	}
+	return err
 }
 
 // findKnown prefers a whole name to the last part of a nested one.

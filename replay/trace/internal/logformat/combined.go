@@ -35,8 +35,8 @@ func (c *combined) split(line string, r *Record) error {
 		return ErrForeign
 	}
 	r.timeText, r.detail, r.Path, r.Fate = when, s.rest, requestPath(request), fateOf(status, request)
-	if r.Method = requestMethod(request); !strings.Contains(request, " ") || status == "400" && !strings.Contains(request, " HTTP/") {
-		r.Fate = Unserved // "-", or a TLS handshake sent to a plain port
+	if r.Method = requestMethod(request); malformed(request, status) {
+		r.Fate = Unserved
 	}
 	var buffer [maxTail]field
 	tail := tailFields(&s, buffer[:0])
@@ -70,6 +70,11 @@ func (c *combined) split(line string, r *Record) error {
 		r.Priority = named(tail, "priority")
 	}
 	return nil
+}
+
+// malformed reports whether a request line is none, such as "-" or a TLS handshake sent to a plain port.
+func malformed(request, status string) bool {
+	return !strings.Contains(request, " ") || status == "400" && !strings.Contains(request, " HTTP/")
 }
 
 // isStatus also accepts what Traefik writes when it has seen no status.

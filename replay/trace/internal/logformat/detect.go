@@ -37,8 +37,10 @@ var logFormats = []struct {
 	{[]string{"haproxy"}, func(l *Layout) format { return haproxy{Layout: l} }},
 	{[]string{"haproxy-tcp", "haproxy"}, func(l *Layout) format { return haproxy{l, true} }},
 	{[]string{"gatling"}, func(l *Layout) format { return gatling{l} }},
+	{[]string{"uwsgi"}, func(l *Layout) format { return uwsgi{l} }},
 	{[]string{"alb"}, func(l *Layout) format { return alb{l} }},
 	{[]string{"combined", "common", "nginx", "apache"}, func(l *Layout) format { return &combined{Layout: l} }},
+	{[]string{"haproxy"}, func(l *Layout) format { return haproxyGuess{l} }},
 }
 
 var (
@@ -66,17 +68,20 @@ func Detect(lines []Line, h Hints) (*Layout, error) {
 	if layout == nil && err == nil {
 		layout, err = detect(lines, h)
 	}
-	if err != ErrUnknown { //nolint:errorlint // A wrapped one has its cause already.
-		return layout, err
-	}
 	first := lines[0]
 	switch {
+	case h.Template != nil && err != ErrUnknown, !errors.Is(err, ErrUnknown) && !errors.Is(err, errNoTimeColumn): //nolint:errorlint // As below.
+		return layout, err
+	case err != ErrUnknown: //nolint:errorlint // A wrapped one has its cause already.
 	case strings.ContainsRune(first.Text, 0):
 		err = fmt.Errorf("%w: it is not text", err)
 	case h.Format != "":
 		err = fmt.Errorf("%w: no line fits --trace-format %s; line %d is %.100q", err, h.Format, first.Number, first.Text)
 	default:
 		err = fmt.Errorf("%w: line %d is %.100q%s", err, first.Number, first.Text, suggestPosition(lines, h))
+	}
+	if h.Template == nil && !strings.HasPrefix(first.Text, "{") {
+		err = fmt.Errorf("%w%s", err, suggestTemplate(lines))
 	}
 	return nil, err
 }
@@ -120,6 +125,9 @@ func hasOwnRequests(lines []Line, h Hints) bool {
 }
 
 func detect(lines []Line, h Hints) (*Layout, error) {
+	if l := newLayout(h); h.Template != nil {
+		return l, detectTemplate(lines, l)
+	}
 	// A format that is known by its fields may come in any syntax.
 	either := h.Format == "" || slices.Contains(profileNames(), h.Format)
 	if l := newLayout(h); either || h.Format == "w3c" {
@@ -154,14 +162,19 @@ func detect(lines []Line, h Hints) (*Layout, error) {
 			layout, accepted, err = l, len(objects), nil
 		}
 	}
-	if syntax, paired := findPairs(lines, h.Format); len(paired) > 0 && len(objects) < len(lines) {
-		l := newLayout(h)
-		pairErr := detectPairs(syntax, paired, l)
-		if pairErr == nil {
-			return l, nil
-		}
-		if paired[0] == lines[0].Text || !isTableError(columnErr) {
-			columnErr = pairErr
+	if len(objects) < len(lines) {
+		blamed := false
+		for _, found := range findPairs(lines, h.Format) {
+			l := newLayout(h)
+			pairErr := detectPairs(found.syntax, found.lines, l)
+			if pairErr == nil {
+				return l, nil
+			}
+			// Much text looks a little like pairs, so an unusual syntax is blamed only for a fault in its requests.
+			likely := found.syntax.usual || !errors.Is(pairErr, ErrUnknown)
+			if likely && !blamed && (found.lines[0] == lines[0].Text || !isTableError(columnErr)) {
+				columnErr, blamed = pairErr, true
+			}
 		}
 	}
 	if accepted > 0 {

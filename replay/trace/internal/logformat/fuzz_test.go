@@ -1,7 +1,9 @@
 package logformat
 
 import (
+	"errors"
 	"fmt"
+	"regexp/syntax"
 	"testing"
 	"time"
 )
@@ -52,6 +54,40 @@ func FuzzHAProxyTCP(f *testing.F) {
 
 func FuzzLogfmt(f *testing.F) {
 	fuzzFormat(f, "heroku", `Mar  5 01:02:03 [2024-03-25T12:00:00Z] r: path="/\"a" fwd="::1" dyno=web.1 connect= service=4ms status=200`)
+}
+
+func FuzzOtherSeparators(f *testing.F) {
+	fuzzFormat(f, "ltsv", `web: time: [25/Mar/2024:13:00:00 +0100] | req: "GET /a|b HTTP/1.1" | reqtime: 0.250`)
+}
+
+func FuzzUWSGI(f *testing.F) {
+	fuzzFormat(f, "uwsgi", `[pid: 7|app: 0|req: 1/1] ::1 () {3 vars in 4 bytes} [Mon Mar 25 12:00:00 2024] GET / => generated 2 bytes in 9 msecs (HTTP/1.1 200) 2 headers in 8 bytes`)
+}
+
+func FuzzHAProxyGuess(f *testing.F) {
+	fuzzFormat(f, "haproxy", `::1 [25/Mar/2024:12:00:00.100] 200 +400 "GET / HTTP/1.1" web/s1 5/10/1/9/400`)
+}
+
+// FuzzTemplate gives any format any line. Whatever the format, it has an expression that compiles.
+func FuzzTemplate(f *testing.F) {
+	f.Add(`log_format a escape=json '$msec "$request" ' "${upstream_response_time}s $upstream_addr";`, `1711368000.5 "GET / HTTP/1.1" 0.1, 0.2s a:1, b:2`)
+	f.Add(`LogFormat "%{end:%F %T}t.%{msec_frac}t \"%r\" %>s %D 100%%" a`, `2024-03-25 12:00:00.500 "GET / HTTP/1.1" 200 9 100%`)
+	f.Add(`log-format %{+Q}o\ [%tr]\ %b/%s\ %TR/%Tc/%Ta\ %hr\ %r`, `[25/Mar/2024:12:00:00.100] "web"/"s1" 1/-1/+9 "GET / HTTP/1.1"`)
+	f.Add(`%(tmsecs) %(uri) %(msecs)`, `1711368000100 /a 9`)
+	f.Add(`%(t)s %({x-a}i)s %(L)s`, `[25/Mar/2024:13:00:00 +0100] a b 0.250000`)
+	f.Fuzz(func(t *testing.T, format, line string) {
+		template, err := ParseTemplate(format)
+		if _, broken := errors.AsType[*syntax.Error](err); broken {
+			t.Fatal(err)
+		} else if err != nil {
+			return
+		}
+		layout, err := Detect([]Line{{1, line}}, Hints{Template: template})
+		var r Record
+		if err == nil && layout.Line(line, &r) == nil && (r.Stamp.Nanos < 0 || r.Wait < 0 || r.Wait > r.Duration || r.Duration > MaxDuration) {
+			t.Errorf("got %+v", r)
+		}
+	})
 }
 
 func FuzzLTSV(f *testing.F) {

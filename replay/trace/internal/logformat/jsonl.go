@@ -67,14 +67,12 @@ func detectJSONLines(objects []string, l *Layout) error {
 		walk(gjson.Parse(object), "", "", 1)
 	}
 	found, err := findColumns(names, &l.hints)
-	value := func(column int) string {
-		return firstValue(objects, func(object string) string { return jsonText(gjson.Get(object, paths[column])) })
-	}
+	g := gridOf(objects, func(object string, column int) string { return jsonText(gjson.Get(object, paths[column])) })
 	application := seen["level"] && (seen["msg"] || seen["message"])
 	if err == nil && application && l.hints.Format == "" && l.hints.Time == "" && (seen["logger"] && seen["ts"] || !found.has(roleDuration) && !found.has(rolePath)) {
 		return fmt.Errorf("%w: it holds a program's messages and no requests; Caddy logs requests only for sites with the log directive", ErrUnknown)
 	}
-	if err := found.confirm(err, &l.hints, value); err != nil {
+	if err := found.confirm(err, &l.hints, g); err != nil {
 		return err
 	}
 
@@ -92,7 +90,7 @@ func detectJSONLines(objects []string, l *Layout) error {
 	}
 	l.Name, l.split = "jsonl", j.split
 	l.checkMesh(objects)
-	return j.tune(sample, value, 0)
+	return j.tune(sample, g.first, 0)
 }
 
 func (j *jsonLines) extract(object string, c *cells) {

@@ -16,6 +16,7 @@ const (
 	roleDate      // if the date stands apart from the time of day
 	roleEnd
 	roleDuration
+	roleSpare // the duration of a request that lacks roleDuration
 	roleWait
 	roleInput
 	roleOutput
@@ -34,6 +35,11 @@ const (
 	roleKind    // tells requests from other entries
 	roleCache   // says whether a cache answered
 	roleService // names the service that a span belongs to
+	roleOrigin  // the status that a CDN got from the server
+	roleID
+	roleParent // the ID of the entry that this one is a part of
+	roleThread // of a load generator
+	roleLabel  // a load generator's name for the request
 	roleCount
 )
 

@@ -14,9 +14,20 @@ type pairSyntax struct {
 	name string
 	// scan calls visit for each pair, and returns how many there were.
 	scan func(line string, visit func(key, value string)) int
+	// usual says that this is the syntax that the name stands for, and no variation on it.
+	usual bool
 }
 
-var pairSyntaxes = []pairSyntax{{"ltsv", scanLTSV}, {"logfmt", scanLogfmt}}
+// pairSyntaxes has the spaces last, since they would also split "time=2024-03-25 12:00:00 | status=200".
+var pairSyntaxes = []pairSyntax{
+	{"ltsv", scanLTSV, true},
+	{"logfmt", separators{'=', '\t'}.scan, false}, {"logfmt", separators{'=', '|'}.scan, false},
+	{"logfmt", separators{'=', ';'}.scan, false}, {"logfmt", separators{'=', ','}.scan, false},
+	{"logfmt", separators{'=', ' '}.scan, true},
+	{"ltsv", separators{':', '\t'}.scan, false}, {"ltsv", separators{':', '|'}.scan, false},
+	{"ltsv", separators{':', ';'}.scan, false}, {"ltsv", separators{':', ','}.scan, false},
+	{"ltsv", separators{':', ' '}.scan, false},
+}
 
 // scanLTSV reads label:value fields that are separated by tabs. See ltsv.org.
 func scanLTSV(line string, visit func(key, value string)) (pairs int) {
@@ -40,21 +51,24 @@ func scanLTSV(line string, visit func(key, value string)) (pairs int) {
 	return pairs
 }
 
-// scanLogfmt reads key=value fields that are separated by spaces. A value with spaces
-// is in quotes, and keeps its escapes, since no time or number has any.
-func scanLogfmt(line string, visit func(key, value string)) (pairs int) {
+// separators are what stands between a key and its value, and between two pairs.
+type separators struct{ assign, between byte }
+
+// scan reads pairs such as logfmt's key=value. A value that holds the separator is in
+// quotes or brackets, and keeps its escapes, since no time or number has any.
+func (s separators) scan(line string, visit func(key, value string)) (pairs int) {
 	when := ""
 	if len(line) > len(syslogTime) && line[3] == ' ' && line[9] == ':' && line[12] == ':' {
 		when = line[:len(syslogTime)]
 	}
 	for rest := line; rest != ""; {
 		end := 0
-		for end < len(rest) && rest[end] != '=' && !isSpace(rest[end]) {
+		for end < len(rest) && rest[end] != s.assign && rest[end] != s.between && !isSpace(rest[end]) {
 			end++
 		}
-		if key := rest[:end]; end < len(rest) && rest[end] == '=' && isKey(key) {
+		if key := rest[:end]; end < len(rest) && rest[end] == s.assign && isKey(key) && (pairs > 0 || !s.isTag(rest[end+1:])) {
 			var value string
-			value, rest = cutValue(rest[end+1:])
+			value, rest = s.cutValue(rest[end+1:])
 			visit(key, value)
 			pairs++
 			continue
@@ -82,14 +96,36 @@ func leadingStamp(text string) string {
 	if len(text) < date+len("15:04:05") || !isInteger(text[:4]) || text[4] != '-' && text[4] != '/' || text[date+2] != ':' {
 		return ""
 	}
-	if end := strings.IndexAny(text[date:], " \t]"); end >= 0 {
+	if end := strings.IndexAny(text[date:], " \t]|;"); end >= 0 {
 		return text[:date+end]
 	}
 	return text
 }
 
-func cutValue(text string) (value, rest string) {
+// isTag reports whether a colon ends the name that syslog gives a program, to judge by the pair that follows.
+func (s separators) isTag(after string) bool {
+	if s.assign != ':' {
+		return false
+	}
+	key, _, found := strings.Cut(after[:min(len(after), 100)], ":")
+	return found && strings.HasPrefix(key, " ") && isKey(key[1:])
+}
+
+func (s separators) cutValue(text string) (value, rest string) {
+	if s.assign == ':' || s.between != ' ' {
+		text = strings.TrimLeft(text, " ")
+	}
 	if !strings.HasPrefix(text, `"`) {
+		const longestStamp = len("[02/Jan/2006:15:04:05.000000000 -0700]")
+		if strings.HasPrefix(text, "[") {
+			if end := strings.IndexByte(text[:min(len(text), longestStamp)], ']') + 1; end > 0 && (end == len(text) || text[end] == s.between) {
+				return text[:end], text[end:]
+			}
+		}
+		if s.between != ' ' {
+			value, rest, _ = strings.Cut(text, string(s.between))
+			return strings.TrimRight(value, " "), rest
+		}
 		if end := strings.IndexAny(text, " \t"); end >= 0 {
 			return strings.TrimSuffix(text[:end], ","), text[end:]
 		}
@@ -115,23 +151,35 @@ func isKey(s string) bool {
 	return s != ""
 }
 
-// findPairs returns the syntax that the most lines have two or more pairs of, and those lines.
-func findPairs(lines []Line, format string) (best pairSyntax, fitting []string) {
-	for _, syntax := range pairSyntaxes {
+// pairedLines are the lines that have two or more pairs in some syntax.
+type pairedLines struct {
+	syntax pairSyntax
+	lines  []string
+	pairs  int
+}
+
+// findPairs returns the syntaxes that find any pairs, with the most first. Colons between
+// spaces are the last resort, since they are common within the values of the others.
+func findPairs(lines []Line, format string) (found []pairedLines) {
+	for i, syntax := range pairSyntaxes {
 		if format != "" && format != syntax.name && !slices.Contains(profileNames(), format) {
 			continue
 		}
-		var own []string
+		own := pairedLines{syntax: syntax}
 		for _, line := range lines {
-			if syntax.scan(line.Text, func(string, string) {}) > 1 {
-				own = append(own, line.Text)
+			if pairs := syntax.scan(line.Text, func(string, string) {}); pairs > 1 {
+				own.lines, own.pairs = append(own.lines, line.Text), own.pairs+pairs
 			}
 		}
-		if len(own) > len(fitting) {
-			best, fitting = syntax, own
+		if i == len(pairSyntaxes)-1 {
+			own.pairs = 0
+		}
+		if len(own.lines) > 0 {
+			found = append(found, own)
 		}
 	}
-	return best, fitting
+	slices.SortStableFunc(found, func(a, b pairedLines) int { return b.pairs - a.pairs })
+	return found
 }
 
 // pairLines reads lines of keys and values, with the keys as columns.
@@ -143,12 +191,16 @@ type pairLines struct {
 
 func detectPairs(syntax pairSyntax, lines []string, l *Layout) error {
 	var names []string
-	examples := map[string]string{}
-	for _, line := range lines {
+	examples, rows := map[string]string{}, make([]map[string]string, len(lines))
+	for i, line := range lines {
+		rows[i] = map[string]string{}
 		syntax.scan(line, func(key, value string) {
 			example, seen := examples[key]
 			if !seen && len(names) < maxFields {
 				names, seen = append(names, key), true
+			}
+			if seen {
+				rows[i][key] = value
 			}
 			if seen && absent(example) {
 				examples[key] = value
@@ -161,7 +213,7 @@ func detectPairs(syntax pairSyntax, lines []string, l *Layout) error {
 	if _, messages := examples["msg"]; l.hints.Format == "" && l.hints.Time == "" && !p.describesRequests(messages, value) {
 		return fmt.Errorf("%w: its keys do not describe requests; they are %s", ErrUnknown, list(names))
 	}
-	if err := p.confirm(err, &l.hints, value); err != nil {
+	if err := p.confirm(err, &l.hints, grid{len(rows), func(row, column int) string { return rows[row][names[column]] }, value}); err != nil {
 		return err
 	}
 	for r, i := range p.index {
@@ -180,9 +232,13 @@ func detectPairs(syntax pairSyntax, lines []string, l *Layout) error {
 }
 
 // describesRequests judges the keys. Any program's messages can have a path, a status
-// or a duration, so those need two such keys.
+// or a duration, so those need two such keys. An unusual syntax needs a timer among
+// them, or NGINX's error log, with its client: and request:, would pass.
 func (p *pairLines) describesRequests(messages bool, value peek) bool {
 	signs := min(len(p.unusedDurations(value)), 1)
+	if !p.syntax.usual && signs == 0 && p.source(roleDuration) < 0 {
+		return false
+	}
 	for _, r := range append([]role{roleMethod}, requestRoles...) {
 		if p.has(r) {
 			signs++
@@ -206,7 +262,7 @@ func (p *pairLines) extract(line string, c *cells) error {
 		return ErrForeign
 	case pairs == 0, p.lacksRequest(c):
 		return ErrNotAccess
-	case p.has(roleDuration) && c[roleDuration] == "" && c[roleStatus] == "": // a program's note that a request has begun
+	case p.has(roleDuration) && c[roleDuration] == "" && c[roleSpare] == "" && c[roleStatus] == "": // a program's note that a request has begun
 		return ErrNotAccess
 	}
 	return nil
@@ -217,6 +273,6 @@ func (p *pairLines) split(line string, r *Record) error {
 	if err := p.extract(line, &c); err != nil {
 		return err
 	}
-	r.Partial = p.has(roleDuration) && c[roleDuration] == ""
+	r.Partial = p.has(roleDuration) && c[roleDuration] == "" && c[roleSpare] == ""
 	return p.fill(&c, r)
 }

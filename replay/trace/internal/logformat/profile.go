@@ -60,9 +60,14 @@ func (c *columns) applyProfile(plain []string) {
 	}
 }
 
+// lists reports whether a field is among those that identify the profile.
+func (p *profile) lists(name string) bool {
+	names := strings.FieldsFunc(p.has, func(r rune) bool { return r == ' ' || r == '|' })
+	return slices.ContainsFunc(names, func(known string) bool { return normalize(known) == normalize(name) })
+}
+
 // fitsDecimals reports whether a column of durations meets the profile's ifDecimal.
 func (p *profile) fitsDecimals(name string, values []string) bool {
-	names := strings.FieldsFunc(p.has, func(r rune) bool { return r == ' ' || r == '|' })
 	decimals := false
 	for _, value := range values {
 		if n, ok := stamp.Point.Parse(value); ok && !n.Integer {
@@ -72,7 +77,7 @@ func (p *profile) fitsDecimals(name string, values []string) bool {
 			decimals = true
 		}
 	}
-	return decimals && slices.ContainsFunc(names, func(known string) bool { return normalize(known) == normalize(name) })
+	return decimals && p.lists(name)
 }
 
 // knownHeader returns the names of the columns, if first is a row of a table that a

@@ -14,7 +14,7 @@ type profile struct {
 	// name is the format's name. Without one, the file is named after its syntax.
 	name string
 	// has lists the fields that identify the profile, separated by spaces. A bar
-	// separates alternatives. A W3C log also has "#" and the first word of its #Software.
+	// separates alternatives. A W3C log also has "#" and its programName.
 	has string
 	// fields lists the fields for each role, the best first. If the file has none of
 	// them, knownNames applies, unless the list ends in "none".
@@ -22,7 +22,10 @@ type profile struct {
 
 	timeUnit, durationUnit time.Duration
 	// atEnd says that the stamp marks the end, and unsure that no documentation says.
-	atEnd, unsure bool
+	// A profile without a name is unsure, unless it has atEnd or atStart.
+	atEnd, atStart, unsure bool
+	// fineTimer names a field for the duration, for files whose start and end are whole seconds.
+	fineTimer string
 	// exact says that stamps in whole seconds are meant, and not rounded.
 	exact bool
 	// ifDecimal limits the profile to durations that have no known unit, come from a
@@ -57,6 +60,20 @@ func written(value string) bool { return value != "" }
 func isSampler(message string) bool {
 	return !strings.HasPrefix(message, "Number of samples in transaction")
 }
+
+// edgeAnswered reports whether Cloudflare answered a request without the origin server. The
+// cache status is unknown for a Worker's own answer, a firewall's block and a redirect rule.
+// An origin status of 0 means no answer from the origin, which still had the request if it
+// answered wrongly (520), took too long (524) or lost its client (499).
+func edgeAnswered(c *cells) bool {
+	if origin := plainStatus(c[roleOrigin]); !absent(origin) {
+		return origin == "0" && !slices.Contains([]string{"499", "520", "524"}, plainStatus(c[roleStatus]))
+	}
+	return strings.EqualFold(c[roleCache], "unknown")
+}
+
+// tomcatTimers are the fields of Tomcat's extended log for the duration, the finest first.
+const tomcatTimers = "time-taken-ns time-taken-us time-taken-ms time-taken-fracsec time-taken"
 
 // profiles is searched in order, so a narrower profile comes before a wider one.
 var profiles = []profile{
@@ -121,13 +138,16 @@ var profiles = []profile{
 
 	// CDNs.
 	{
-		name: "cloudflare", has: "EdgeStartTimestamp", isHit: oneOf("hit"), fields: fields{
+		name: "cloudflare", has: "EdgeStartTimestamp", fineTimer: "OriginResponseDurationMs",
+		isHit: oneOf("hit", "stale", "updating", "stream_hit"), fields: fields{
+			roleOrigin: "OriginResponseStatus", roleID: "RayID", roleParent: "ParentRayID",
 			roleTime: "EdgeStartTimestamp", roleEnd: "EdgeEndTimestamp", rolePath: "ClientRequestURI ClientRequestPath",
 			roleStatus: "EdgeResponseStatus", roleMethod: "ClientRequestMethod", roleServer: "OriginIP", roleCache: "CacheCacheStatus",
 		},
 	},
 	{
-		name: "cloudfront", has: "x-edge-location", durationUnit: time.Second, atEnd: true, isHit: oneOf("Hit"),
+		name: "cloudfront", has: "x-edge-location", durationUnit: time.Second, atEnd: true,
+		isHit:  oneOf("Hit", "Redirect", "LimitExceeded", "CapacityExceeded"),
 		fields: fields{roleTime: "timestamp(ms)", roleCache: "x-edge-result-type"},
 		row:    regexp.MustCompile(`^\d{4}-\d\d-\d\d\t[\d:]{8}\t[A-Z]{3}\d[\w-]*\t\d+\t`),
 		header: "date,time,x-edge-location,sc-bytes,c-ip,cs-method,cs(Host),cs-uri-stem,sc-status,cs(Referer),cs(User-Agent),cs-uri-query," +
@@ -147,12 +167,12 @@ var profiles = []profile{
 	// Load generators.
 	{
 		name: "jmeter", has: "timeStamp elapsed label responseCode|threadName|success", durationUnit: time.Millisecond, isRequest: isSampler,
-		fields: fields{roleTime: "timeStamp", roleDuration: "elapsed", rolePath: "URL label", roleKind: "responseMessage"},
-		row:    regexp.MustCompile(`^\d{13},\d+,.*,(text|bin|),(true|false),`), header: "timeStamp,elapsed,label,responseCode,responseMessage",
+		fields: fields{roleTime: "timeStamp", roleDuration: "elapsed", rolePath: "URL label", roleKind: "responseMessage", roleThread: "threadName", roleLabel: "label"},
+		row:    regexp.MustCompile(`^\d{13},\d+,.*,(text|bin|),(true|false),`), header: "timeStamp,elapsed,label,responseCode,responseMessage,threadName",
 	},
 	{
 		name: "jmeter", has: "t ts lb rc", durationUnit: time.Millisecond, isRequest: isSampler, // the attributes of its XML
-		fields: fields{roleTime: "ts", roleDuration: "t", rolePath: "lb", roleStatus: "rc", roleKind: "rm"},
+		fields: fields{roleTime: "ts", roleDuration: "t", rolePath: "lb", roleStatus: "rc", roleKind: "rm", roleThread: "tn", roleLabel: "lb"},
 	},
 	{
 		name: "k6", has: "metric type data.time data.value", durationUnit: time.Millisecond, atEnd: true, isRequest: oneOf("http_req_duration", "grpc_req_duration"),
@@ -181,13 +201,18 @@ var profiles = []profile{
 		name: "otlp", has: "startTimeUnixNano endTimeUnixNano", isRequest: oneOf("2", "SPAN_KIND_SERVER"), fields: fields{
 			roleTime: "startTimeUnixNano", roleEnd: "endTimeUnixNano", roleDuration: "none", roleKind: "kind", roleService: "service.name",
 			roleStatus: "attributes.http.response.status_code attributes.http.status_code none", roleUpstream: "none",
+			roleID: "spanId", roleParent: "parentSpanId",
 			rolePath: "attributes.url.path attributes.http.target attributes.http.url attributes.http.route name",
 		},
 	},
 	{
 		name: "zipkin", has: "traceId timestamp duration localEndpoint.serviceName|localEndpoint.ipv4", durationUnit: time.Microsecond, isRequest: oneOf("SERVER"),
-		fields: fields{roleDuration: "duration", roleKind: "kind", roleService: "localEndpoint.serviceName"},
+		fields: fields{roleDuration: "duration", roleKind: "kind", roleService: "localEndpoint.serviceName", roleID: "id", roleParent: "parentId"},
 	},
+
+	// Tomcat's extended log. Only the releases that stamp the start have timers with a suffix.
+	{has: "#OldTomcat", durationUnit: time.Second, atEnd: true},
+	{has: "#Tomcat|time-taken-fracsec", durationUnit: time.Second, atStart: true, fields: fields{roleDuration: tomcatTimers}},
 
 	// The W3C's draft has time-taken in seconds, but IIS and ProxySG write milliseconds.
 	{has: "time-taken #Microsoft|#IIS|#SGOS|sc-win32-status|sc-substatus|s-sitename", durationUnit: time.Millisecond, atEnd: true},

@@ -21,20 +21,29 @@ type haproxy struct {
 // haproxyTimers are TR, Tw, Tc, Tr and Ta.
 type haproxyTimers [5]string
 
-func (h haproxy) split(line string, r *Record) error {
-	const stampLength = len("[02/Jan/2006:15:04:05.000]")
-	s := scanner{rest: line}
-	for r.timeText == "" {
-		i := strings.IndexByte(s.rest, '[')
-		if i < 0 || len(s.rest) < i+stampLength {
-			return h.splitCLF(line, r)
+// haproxyStamp cuts a line around its first stamp in HAProxy's form, if it has one.
+func haproxyStamp(line string) (when, before, after string) {
+	const length = len("[02/Jan/2006:15:04:05.000]")
+	for i := 0; ; i++ {
+		next := strings.IndexByte(line[i:], '[')
+		if i += next; next < 0 || len(line) < i+length {
+			return "", "", ""
 		}
-		if when := s.rest[i : i+stampLength]; when[3] == '/' && when[stampLength-1] == ']' {
-			r.timeText, i = when[1:stampLength-1], i+stampLength-1
+		if line[i+3] == '/' && line[i+length-1] == ']' {
+			return line[i+1 : i+length-1], line[:i], line[i+length:]
 		}
-		s.rest = s.rest[i+1:]
 	}
-	_, route, timerText, status := s.word(), s.word(), s.word(), s.word()
+}
+
+func (h haproxy) split(line string, r *Record) error {
+	var s scanner
+	if r.timeText, _, s.rest = haproxyStamp(line); r.timeText == "" {
+		return h.splitCLF(line, r)
+	}
+	frontend, route, timerText, status := s.word(), s.word(), s.word(), s.word()
+	if strings.Contains(frontend, " ") {
+		return ErrForeign // a request line, in a format of the user's own
+	}
 	var timers haproxyTimers
 	_, server, routed := strings.Cut(route, "/")
 	if h.tcp && routed && strings.Count(timerText, "/") == 2 {
@@ -111,10 +120,17 @@ func (h haproxy) tune(sample []Record) error {
 	if h.tcp {
 		h.warnf("This is a TCP log, so each connection is replayed as one request that holds its server until it closes.")
 	}
-	if slices.ContainsFunc(sample, func(r Record) bool { return strings.Contains(r.detail, "+") }) {
-		h.warnf("HAProxy's option logasap is on, so durations end at the response's headers and understate the load.")
-	}
+	h.checkLogASAP(slices.ContainsFunc(sample, endsEarly))
 	return nil
+}
+
+// endsEarly reports whether HAProxy logged a request before its end, which it marks with a plus sign.
+func endsEarly(r Record) bool { return strings.Contains(r.detail, "+") }
+
+func (l *Layout) checkLogASAP(on bool) {
+	if on {
+		l.warnf("HAProxy's option logasap is on, so durations end at the response's headers and understate the load.")
+	}
 }
 
 // envoy reads the default text logs of Envoy and Istio. Istio adds fields after the flags.

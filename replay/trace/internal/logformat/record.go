@@ -25,8 +25,10 @@ type Hints struct {
 	WantPath, WantPriority, WantBlocks bool
 	// Lenient reads a table as requests even if it looks like one of summaries.
 	Lenient bool
+	// Template, if set, describes the lines, and no format is detected.
+	Template *Template
 
-	software string // the first word of a W3C log's #Software line
+	software string // the program that a W3C log's #Software line names
 }
 
 // noColumn, as a column's name, ignores that column.
@@ -51,6 +53,8 @@ type Record struct {
 	// request spent in the proxy before it went to a server.
 	Timed          bool
 	Duration, Wait time.Duration
+	// Rounded says that Duration is the difference of two stamps in whole seconds or more.
+	Rounded bool
 	// Input and Output are token counts, if Counted.
 	Counted       bool
 	Input, Output float64
@@ -62,6 +66,7 @@ type Record struct {
 	Key, Blocks string
 	Tenant      string
 	Fate        Fate
+	Kin         Kin
 	// Partial says that the line ends inside a field.
 	Partial bool
 	// Doubt, if it persists over many lines, means that their format has changed.
@@ -69,6 +74,16 @@ type Record struct {
 
 	timeText, durationText string
 	detail                 string // more of the line, for a format's tune
+}
+
+// Kin tells how an entry is related to others, in a log that has both wholes and their parts.
+type Kin struct {
+	// Scope is the service or thread within which the other fields are compared.
+	Scope string
+	// Parent is the ID of the entry that this one is a part of.
+	ID, Parent string
+	// Label is JMeter's name for a request.
+	Label string
 }
 
 // Skip is the reason that a line is not a request. Any other error from a parser
@@ -82,6 +97,7 @@ const (
 	ErrForeign     Skip = "is not in the file's format"
 	ErrBadJSON     Skip = "is not valid JSON"
 	ErrNotAccess   Skip = "is a log entry of another kind"
+	ErrParent      Skip = "sums up requests that have lines of their own"
 	ErrNoTime      Skip = "has no time"
 	ErrBadTime     Skip = "has a time that cannot be read"
 	ErrBadDuration Skip = "has a duration that cannot be read, or is negative or over two years"
@@ -115,6 +131,8 @@ type Layout struct {
 	Table *Table
 	// Fields is set for a W3C log. The layout holds until a [FieldsLine] names others.
 	Fields string
+	// Nested says that an entry may sum up others, which [Record.Kin] then shows.
+	Nested bool
 
 	hints    Hints
 	envelope string // the field of a JSON wrapper that holds the line
@@ -150,10 +168,10 @@ func (l *Layout) convert(r *Record) (err error) {
 		r.AtEnd = l.hints.Stamped == "end"
 	}
 	if l.hints.Duration == noColumn {
-		r.Timed, r.Duration, r.Wait = false, 0, 0
+		r.Timed, r.Duration, r.Wait, r.Rounded = false, 0, 0, false
 	} else if !absent(r.durationText) {
 		r.Timed = true
-		if r.Duration, err = l.mark.Duration(r.durationText, l.unit); errors.Is(err, stamp.ErrUnit) {
+		if r.Duration, err = l.duration(r.durationText, l.unit); errors.Is(err, stamp.ErrUnit) {
 			return fmt.Errorf("the duration %.40q has no unit; give it with --duration-unit s, ms, us or ns", r.durationText)
 		}
 	}
@@ -162,6 +180,22 @@ func (l *Layout) convert(r *Record) (err error) {
 	}
 	r.Wait = min(max(r.Wait, 0), r.Duration)
 	return nil
+}
+
+// duration reads a duration. NGINX's upstream timers list one for each server that was tried, and those are summed.
+func (l *Layout) duration(text string, unit time.Duration) (time.Duration, error) {
+	sum, err := l.mark.Duration(text, unit)
+	if err == nil || !strings.Contains(text, ", ") && !strings.Contains(text, " : ") {
+		return sum, err
+	}
+	for part := range strings.SplitSeq(strings.ReplaceAll(text, " : ", ", "), ", ") {
+		d, err := stamp.Point.Duration(part, unit)
+		if err != nil && !absent(part) {
+			return 0, err
+		}
+		sum = min(sum+d, MaxDuration+1)
+	}
+	return sum, nil
 }
 
 func timeError(text string, err error) error {

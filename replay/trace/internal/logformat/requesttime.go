@@ -104,7 +104,7 @@ func (c *combined) tune(sample []Record) error {
 	}
 	c.suggestDurations(timers)
 	if i := slices.IndexFunc(tails[len(tails)-1], func(f field) bool { _, ok := stamp.Point.Parse(f.text); return ok }); i >= 0 {
-		c.warnf("The lines end in numbers that are not clearly a request time. If one is, give its position after the response size, as in --duration-column %d.", i+1)
+		c.warnf("The lines end in numbers that are not clearly a request time. If one is, give its position after the response size, as in --duration-column %d, or the server's format with --log-format.", i+1)
 	}
 	return nil
 }

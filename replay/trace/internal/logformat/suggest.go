@@ -22,30 +22,25 @@ type peek func(column int) string
 // peekRows is how many rows are searched for a value that is not empty.
 const peekRows = 20
 
-// firstValue returns the first value of some rows that is not empty.
-func firstValue[Row any](rows []Row, value func(Row) string) string {
-	for _, row := range rows[:min(len(rows), peekRows)] {
-		if v := value(row); !absent(v) {
-			return v
-		}
-	}
-	return ""
-}
-
 var errNoTimeColumn = errors.New("no column has a name for the time, such as timestamp")
 
 // confirm checks by their values the columns that findColumns chose by their names.
 // It takes that function's error, and returns a more useful one if there is any.
-func (c *columns) confirm(err error, h *Hints, value peek) error {
+func (c *columns) confirm(err error, h *Hints, g grid) error {
+	names, value := c.names, g.first
 	if i := c.index[roleDuration]; i >= 0 && h.Duration == "" && holdsDate(value(i), cmp.Or(h.DurationUnit, c.units[roleDuration], c.profile.durationUnit)) {
 		// Some programs mean by request_time when the request came, and not how long it took.
-		names, renamed := c.names, slices.Clone(c.names)
+		renamed := slices.Clone(names)
 		if renamed[i] = "-"; !c.has(roleTime) {
 			renamed[i] = "start"
 		}
 		*c, err = findColumns(renamed, h)
-		c.names = names
 	}
+	if err == nil {
+		c.preferCommon(h, g)
+		c.preferFine(h, g)
+	}
+	c.names = names // The steps above hide the names of the columns that they pass over.
 	if c.guessed && err == nil {
 		if _, parseErr := h.Clock.Parse(value(c.index[roleTime])); errors.Is(parseErr, stamp.ErrSyntax) {
 			c.index[roleTime], c.index[roleEnd], err = -1, -1, errNoTimeColumn
@@ -135,6 +130,22 @@ func suggestPosition(lines []Line, h Hints) string {
 		}
 	}
 	return fallback
+}
+
+// requestLine matches a method and a path, with whatever a log puts between them.
+var requestLine = regexp.MustCompile(`\b(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS)\W{1,4}(/|https?:)|\bHTTP/[123]\b`)
+
+func holdsRequest(line Line) bool {
+	return requestLine.MatchString(line.Text[:min(len(line.Text), maxTemplateBytes)])
+}
+
+// suggestTemplate returns a hint for lines that look like those of an access log.
+func suggestTemplate(lines []Line) string {
+	const linesTried = 200 // past a server's start-up messages
+	if !slices.ContainsFunc(lines[:min(len(lines), linesTried)], holdsRequest) {
+		return ""
+	}
+	return "; if NGINX, Apache, HAProxy, uWSGI or gunicorn wrote it, give the format from that server's configuration with --log-format"
 }
 
 // list writes names for a message.

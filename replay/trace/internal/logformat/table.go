@@ -136,10 +136,8 @@ func detectTable(lines []Line, l *Layout) error {
 	if best == nil {
 		return ErrUnknown
 	}
-	value := func(column int) string {
-		return firstValue(below, func(line Line) string { return cell(splitRow(line.Text, best.delimiter), column) })
-	}
-	if err := best.confirm(bestErr, &l.hints, value); err != nil {
+	g := gridOf(below, func(line Line, column int) string { return cell(splitRow(line.Text, best.delimiter), column) })
+	if err := best.confirm(bestErr, &l.hints, g); err != nil {
 		return err
 	}
 	if len(below) == 0 {
@@ -158,7 +156,7 @@ func detectTable(lines []Line, l *Layout) error {
 	if l.Name, l.Table = "csv", best; best.delimiter == '\t' {
 		l.Name = "tsv"
 	}
-	return best.tune(sample, value, best.delimiter)
+	return best.tune(sample, g.first, best.delimiter)
 }
 
 func looksLikeHeader(names []string) bool {

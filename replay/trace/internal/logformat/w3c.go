@@ -2,6 +2,7 @@ package logformat
 
 import (
 	"errors"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -42,7 +43,7 @@ func detectW3C(lines []Line, l *Layout) error {
 			break
 		}
 		if software, ok := directive(line.Text, "Software"); ok && len(rows) == 0 {
-			l.hints.software, _, _ = strings.Cut(software, " ")
+			l.hints.software = programName(software)
 		}
 		_, offset := directive(line.Text, "GMT-Offset")
 		if local = local || offset; isFields {
@@ -64,10 +65,8 @@ func detectW3C(lines []Line, l *Layout) error {
 	}
 	found, err := findColumns(names, &l.hints)
 	w.tabular = tabular{Layout: l, columns: found}
-	value := func(column int) string {
-		return firstValue(rows, func(row string) string { return cell(w.cut(row, nil), column) })
-	}
-	if err := w.confirm(err, &l.hints, value); err != nil {
+	g := gridOf(rows, func(row string, column int) string { return cell(w.cut(row, nil), column) })
+	if err := w.confirm(err, &l.hints, g); err != nil {
 		return err
 	}
 	var sample []cells
@@ -83,7 +82,22 @@ func detectW3C(lines []Line, l *Layout) error {
 		l.hints.Clock.Zone = time.UTC // as the format requires
 	}
 	l.Name, l.split = "w3c", w.split
-	return w.tune(sample, value, 0)
+	return w.tune(sample, g.first, 0)
+}
+
+// oldTomcat matches the releases before 10, which stamp the end of a request. Later ones stamp its start.
+var oldTomcat = regexp.MustCompile(`Tomcat/\d\.`)
+
+// programName returns the word by which profiles know the value of a #Software line.
+func programName(software string) string {
+	switch {
+	case oldTomcat.MatchString(software):
+		return "OldTomcat"
+	case strings.Contains(software, "Tomcat"):
+		return "Tomcat"
+	}
+	word, _, _ := strings.Cut(software, " ")
+	return word
 }
 
 // cut appends the fields of a row. Between tabs, a field may be empty or hold spaces.

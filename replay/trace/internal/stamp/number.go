@@ -138,7 +138,7 @@ func Unit(name string) (time.Duration, bool) {
 		return time.Microsecond, true
 	case "ms", "msec", "msecs", "millisec", "milli", "millis", "millisecond", "milliseconds":
 		return time.Millisecond, true
-	case "s", "sec", "secs", "second", "seconds":
+	case "s", "sec", "secs", "second", "seconds", "fracsec":
 		return time.Second, true
 	case "min", "mins", "minute", "minutes":
 		return time.Minute, true
