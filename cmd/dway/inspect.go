@@ -28,10 +28,17 @@ func newInspectCommand() *cobra.Command {
 
 A trace is the access log of a proxy, web server, load balancer, CDN or API gateway, a load
 generator's results, a HAR file, OTLP spans, or a table of requests. --trace-format lists the
-formats. A file may be compressed with gzip, zstd or bzip2.
-Several files are merged by time, and - is standard input.`,
+formats, and --log-format reads one of your own. A file may be compressed with gzip, zstd or
+bzip2. Several files are merged by time, and - is standard input.
+
+A COLUMN is a name, a position counted from 1, or a JSON path with dots. A table without a header
+needs --time-column with a position. In a combined log, a COLUMN is the key of a key=value field,
+or a position after the response size. With --log-format, it is one of the format's variables.
+
+If no request is left to replay, inspect still describes the log, but replay and advise fail.`,
 		Example: `  dway inspect access.log access.log.1.gz
-  dway inspect --time-column sent --duration-column took --duration-unit ms requests.csv`,
+  dway inspect --time-column sent --duration-column took --duration-unit ms requests.csv
+  dway inspect --log-format '$msec "$request" $status $upstream_addr $request_time' access.log`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			if len(paths) == 0 {
 				if !isPiped(cmd.InOrStdin()) {

@@ -58,6 +58,7 @@ func TestInspectExitStatus(t *testing.T) {
 	for flags, want := range map[string]int{
 		"-": exitFailure, "missing.log": exitFailure, "": exitUsage, "- --trace-format iis": exitUsage, "- --time-unit 5s": exitUsage,
 		"- --time-zone Mars": exitUsage, "- --class-path /a": exitUsage, "- --class-path /a=8": exitUsage, "- --keep all": exitUsage,
+		"- --log-format plain": exitUsage, "- --log-format $msec --trace-format csv": exitUsage,
 		"- --class-from cookie": exitUsage, "- --classes 9": exitUsage, "- --input-token-time 0 --output-token-time 0": exitUsage,
 	} {
 		if stdout, stderr, status := inspectInput(t, "", flags); status != want || stdout != "" || stderr == "" {
@@ -82,7 +83,7 @@ func follow(t *testing.T, message string) string {
 	case match[1] == "--lenient":
 		return " --lenient"
 	case match[2]+match[3] == "": // the user must supply what only they know
-		return " " + match[1] + "=" + map[string]string{"--time-layout": "15h04m05", "--time-zone": "UTC"}[match[1]]
+		return " " + match[1] + "=" + map[string]string{"--time-layout": "15h04m05", "--time-zone": "UTC", "--log-format": "$request_method~$uri~$msec"}[match[1]]
 	}
 	return " " + match[1] + "=" + match[2] + match[3]
 }
@@ -110,6 +111,7 @@ func TestEveryHintWorksWhenFollowed(t *testing.T) {
 		{input: "ts,count\n1711368000,5\n"},
 		{input: "ts\n1711368000\n" + strings.Repeat("soon\n", 20)},
 		{input: combined + "12\n"},
+		{input: "GET~/a~1711368000.100\n"},
 		{input: `{"ts":1711368000.5,"logger":"http.log.access","duration":25000,"status":200}`},
 		{input: "ts,tier\n1711368000,gold\n", flags: " --class-column tier"},
 		// These are hints in warnings.

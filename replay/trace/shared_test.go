@@ -11,6 +11,15 @@ import (
 	"github.com/dwaylb/dway/replay/trace"
 )
 
+// The files are Azure's trace of code completions, the first part of Mooncake's trace of
+// conversations, and access logs from these repositories on GitHub:
+//
+//	Caddy         matlendzi/turboinserat         no licence stated
+//	Apache        elastic/examples               Apache 2.0
+//	NGINX         menguk/python_prof             no licence stated
+//	HAProxy       mpounsett/nagiosplugin         ZPL 2.1
+//	Envoy's JSON  the-redback/istio-log-parsing  no licence stated
+//	ALB           jSherz/alb-logs-parser         MIT
 func TestPublicTraces(t *testing.T) {
 	dir := os.Getenv("DWAY_SHARED")
 	if dir == "" {

@@ -129,3 +129,15 @@ func TestAnUnclearHAProxyFieldIsNoDuration(t *testing.T) {
 		t.Errorf("%+v", s)
 	}
 }
+
+func TestHAProxysOtherTimersComeWithAWarning(t *testing.T) {
+	for timer, want := range map[string]string{"%Tr": "understates", "%Tt": "overstates"} {
+		s, _ := read(t, trace.Options{LogFormat: "[%tr] %HU " + timer}, started(`[25/Mar/2024:12:00:%s] /a %s`))
+		wantNote(t, s, want)
+	}
+}
+
+func TestAFormatIsFollowedInsideAWrapper(t *testing.T) {
+	_, requests := read(t, trace.Options{LogFormat: `%(tmsecs) %(msecs)`}, unixStarted(`{"log":"%s %s\n","stream":"stdout"}`))
+	wantRequests(t, requests, sampleRequests...)
+}

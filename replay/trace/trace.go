@@ -1,7 +1,3 @@
-// Package trace reads access logs and request tables as arrivals to replay.
-//
-// [Open] reads its inputs once, in any order of lines and in bounded memory. A long
-// trace is kept in a temporary file, at 16 bytes a request.
 package trace
 
 import (

@@ -70,7 +70,7 @@ func Detect(lines []Line, h Hints) (*Layout, error) {
 	}
 	first := lines[0]
 	switch {
-	case h.Template != nil && err != ErrUnknown, !errors.Is(err, ErrUnknown) && !errors.Is(err, errNoTimeColumn): //nolint:errorlint // As below.
+	case h.Template != nil, !errors.Is(err, ErrUnknown) && !errors.Is(err, errNoTimeColumn):
 		return layout, err
 	case err != ErrUnknown: //nolint:errorlint // A wrapped one has its cause already.
 	case strings.ContainsRune(first.Text, 0):
@@ -80,7 +80,7 @@ func Detect(lines []Line, h Hints) (*Layout, error) {
 	default:
 		err = fmt.Errorf("%w: line %d is %.100q%s", err, first.Number, first.Text, suggestPosition(lines, h))
 	}
-	if h.Template == nil && !strings.HasPrefix(first.Text, "{") {
+	if !strings.HasPrefix(first.Text, "{") {
 		err = fmt.Errorf("%w%s", err, suggestTemplate(lines))
 	}
 	return nil, err

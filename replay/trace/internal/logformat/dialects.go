@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -143,9 +144,20 @@ var dialects = []dialect{
 	}},
 }
 
+// namePatterns has the names of every meaning, compiled when a format is first given.
+var namePatterns = sync.OnceValue(func() map[string]*regexp.Regexp {
+	patterns := map[string]*regexp.Regexp{}
+	for _, d := range dialects {
+		for _, m := range d.meanings {
+			patterns[m.names] = regexp.MustCompile(`^(?:` + m.names + `)$`)
+		}
+	}
+	return patterns
+})
+
 // explain returns what a variable means, and its rank among the meanings, which is -1 if it has none.
 func (d *dialect) explain(name string) (m meaning, rank int) {
-	rank = slices.IndexFunc(d.meanings, func(m meaning) bool { return regexp.MustCompile(`^(?:` + m.names + `)$`).MatchString(name) })
+	rank = slices.IndexFunc(d.meanings, func(m meaning) bool { return namePatterns()[m.names].MatchString(name) })
 	if rank < 0 {
 		return meaning{role: noRole}, rank
 	}

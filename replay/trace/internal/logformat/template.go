@@ -144,14 +144,14 @@ func (v *variable) mayVanish() bool { return v.shape == capturesShape || v.shape
 
 // misfit says where a line parts from the template.
 func (t *Template) misfit(line Line) error {
-	place := "its start"
+	place := "at its start"
 	for n := 1; n <= len(t.variables) && len(line.Text) <= maxTemplateLine; n++ {
 		if pattern, err := regexp.Compile(t.expression(n)); err != nil || !pattern.MatchString(line.Text) {
 			break
 		}
-		place = fmt.Sprintf("%.60q", t.variables[n-1].written)
+		place = fmt.Sprintf("after %.60q", t.variables[n-1].written)
 	}
-	return unknownError(fmt.Sprintf("has no line that fits --log-format, read as %s's: line %d does not fit after %s; it is %.300q", t.dialect.name, line.Number, place, line.Text))
+	return unknownError(fmt.Sprintf("has no line that fits --log-format, read as %s's: line %d does not fit %s; it is %.300q", t.dialect.name, line.Number, place, line.Text))
 }
 
 // values returns the value of each variable, or nil if the line does not fit.

@@ -37,8 +37,23 @@ func detectTemplate(lines []Line, l *Layout) error {
 		return template.misfit(lines[max(slices.IndexFunc(lines, holdsRequest), 0)])
 	}
 	l.split = t.split
-	l.checkLogASAP(template.dialect.name == "haproxy" && strings.HasPrefix(sample[0][roleDuration], "+"))
+	if template.dialect.name == "haproxy" && t.has(roleDuration) {
+		t.checkHAProxyTimer(sample[0][roleDuration])
+	}
 	return t.tune(sample, gridOf(rows, cell).first, 0)
+}
+
+// checkHAProxyTimer warns of a timer that measures more or less than a request.
+func (t *templateLines) checkHAProxyTimer(example string) {
+	t.checkLogASAP(strings.HasPrefix(example, "+"))
+	_, idle := t.positions["Ti"]
+	_, receiving := t.positions["Tq"]
+	switch name := t.template.variables[t.index[roleDuration]].name; {
+	case name == "Tr":
+		t.warnf("HAProxy's %%Tr ends at the response's headers, so it understates the load. Log %%Ta too.")
+	case name == "Tt" && !idle && !receiving && t.has(rolePath):
+		t.warnf("HAProxy's %%Tt includes the time that a connection was idle before a request, so it overstates the load. Log %%Ta too.")
+	}
 }
 
 func (t *templateLines) extract(values []string) (c cells) {
