@@ -1,29 +1,51 @@
 package picker
 
-import "math/bits"
+import (
+	"iter"
+	"math/bits"
+)
 
 // smallPool is the largest pool whose order fits on the stack at a byte each.
 const smallPool = 256
 
-// runShuffled enters candidates in uniformly random order until the seats are taken.
+// Shuffled yields 0 to n − 1 in the order in which a uniform pool samples them where d is above 2.
+// A loop over it is inlined, for callers that cannot afford [Pool.Pick]'s indirect calls.
 //
 // A random start and stride would be cheaper, but it favours the neighbours of
 // unavailable candidates: with one of four down, the idle shares are 3:2:3.
-func (c *contest) runShuffled(n int, random *stream, load func(int) (Load, bool)) {
-	if n <= smallPool {
-		c.runSmall(n, random, load)
-	} else {
-		c.runLarge(n, random, load)
+func Shuffled(draw uint64, n int) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		random := stream(draw)
+		if n <= smallPool { // This is a Fisher–Yates shuffle.
+			var moved [smallPool]uint8 // position i holds candidate moved[i]^i, so zeros are the identity
+			for i := range n {
+				if !yield(swap(&moved, i, random.below(uint64(n-i)))) {
+					return
+				}
+			}
+			return
+		}
+		// Walk a keyed permutation of the next power of two, which needs no memory, and skip what
+		// falls outside the pool.
+		width := bits.Len(uint(n - 1))
+		mask, half := uint64(1)<<width-1, uint(width/2)&63
+		k1, k2, k3 := random.next(), random.next(), random.next()
+		for i := range mask + 1 {
+			candidate := int(scramble(scramble(scramble(i, k1, mask, half), k2, mask, half), k3, mask, half))
+			if candidate < n && !yield(candidate) {
+				return
+			}
+		}
 	}
 }
 
-// runSmall is a Fisher–Yates shuffle that stops early.
-func (c *contest) runSmall(n int, random *stream, load func(int) (Load, bool)) {
-	var moved [smallPool]uint8 // position i holds candidate moved[i]^i, so zeros are the identity
-	for i := 0; i < n && c.seats > 0; i++ {
-		candidate := swap(&moved, i, random.below(uint64(n-i)))
+// runShuffled enters candidates in uniformly random order until the seats are taken.
+func (c *contest) runShuffled(n int, random *stream, load func(int) (Load, bool)) {
+	for candidate := range Shuffled(uint64(*random), n) {
 		if l, ok := load(candidate); ok {
-			c.enter(candidate, l)
+			if c.enter(candidate, l); c.seats == 0 {
+				return
+			}
 		}
 	}
 }
@@ -35,23 +57,6 @@ func swap(moved *[smallPool]uint8, i int, far uint64) int {
 	candidate := moved[there] ^ there
 	moved[there] = moved[here] ^ here ^ there
 	return int(candidate)
-}
-
-// runLarge walks a keyed permutation of the next power of two, which needs no
-// memory, and skips what falls outside the pool.
-func (c *contest) runLarge(n int, random *stream, load func(int) (Load, bool)) {
-	width := bits.Len(uint(n - 1))
-	mask, half := uint64(1)<<width-1, uint(width/2)&63
-	k1, k2, k3 := random.next(), random.next(), random.next()
-	for i := uint64(0); i <= mask && c.seats > 0; i++ {
-		candidate := int(scramble(scramble(scramble(i, k1, mask, half), k2, mask, half), k3, mask, half))
-		if candidate >= n {
-			continue
-		}
-		if l, ok := load(candidate); ok {
-			c.enter(candidate, l)
-		}
-	}
 }
 
 // scramble permutes 0..mask: an odd multiple, a sum and a xorshift are each reversible.
