@@ -98,14 +98,14 @@ func (s *Search) offerLead(c *Candidate) {
 // is also several times cheaper to read than a shuffle, and only a few need a closer look.
 func (s *Search) fastestIdle(winner int) int {
 	var c Candidate
-	members, lowest := s.tier.Members, math.Inf(1)
+	members, lowest := s.tier.Members, int32(math.MaxInt32)
 	i, next := winner, s.dice.below(windowDie, len(members))
 	for range min(s.choices, len(members)) + 1 {
 		m := &members[i]
-		if score := m.Latency.Score(); score < lowest && !m.Busy() && m.Lightness <= canary {
+		if rank := m.Latency.Rank(); rank < lowest && !m.Busy() && m.Lightness <= canary {
 			s.look(&c, i)
 			if s.admits(&c, None) && s.cost(&c, false) == (picker.Load{}) {
-				winner, lowest = i, score
+				winner, lowest = i, rank
 			}
 		}
 		next++

@@ -44,3 +44,22 @@ func (f *atomicFloat) set(value float64) {
 		f.bits.Store(bits)
 	}
 }
+
+// rankedFloat is like atomicFloat, but is stored as a whole number that rises with its value.
+type rankedFloat struct{ rank atomic.Int32 }
+
+func (f *rankedFloat) load() float64 {
+	return float64(math.Float32frombits(uint32(swapSigning(f.rank.Load()))))
+}
+
+func (f *rankedFloat) store(value float64) {
+	f.rank.Store(swapSigning(int32(math.Float32bits(float32(value)))))
+}
+
+// swapSigning turns a float's sign and magnitude into two's complement, and back.
+func swapSigning(bits int32) int32 {
+	if bits < 0 {
+		return math.MinInt32 - bits
+	}
+	return bits
+}

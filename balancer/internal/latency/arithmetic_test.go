@@ -12,3 +12,14 @@ func TestTheQuickLogarithmIsClose(t *testing.T) {
 		}
 	}
 }
+
+func TestARankedFloatKeepsItsValueAndItsOrder(t *testing.T) {
+	var before int32 = math.MinInt32
+	for _, value := range []float64{-math.MaxFloat32, -2, -0.25, -math.SmallestNonzeroFloat32, 0, math.SmallestNonzeroFloat32, 0.25, 2, math.MaxFloat32} {
+		var f rankedFloat
+		if f.store(value); f.load() != value || f.rank.Load() <= before {
+			t.Errorf("%v is read as %v, and has rank %d after %d", value, f.load(), f.rank.Load(), before)
+		}
+		before = f.rank.Load()
+	}
+}

@@ -9,19 +9,19 @@ import (
 
 // Record is what is known of one server's speed. The zero Record knows nothing.
 type Record struct {
-	// Picks read these.
-	score atomicFloat
-	// slowBy is the server's slowness less 1, and so 0 unless it has been found slow.
-	slowBy atomicFloat
-	// waiting is when the first request since the server's last answer was sent, or 0.
-	waiting atomic.Int64
-
 	slowUntil atomic.Uint64 // on the model's clock
 	mean      atomicFloat   // in nanoseconds, for operators
 	proof     atomicFloat   // of slowness, likewise; 1 is enough
 	allowance atomicFloat   // the logarithm of the factor given to Allow
 
 	learned // guarded by Model.learning
+
+	// Picks read these. They come last, to share a cache line with the server's count of requests.
+	score rankedFloat
+	// slowBy is the server's slowness less 1, and so 0 unless it has been found slow.
+	slowBy atomicFloat
+	// waiting is when the first request since the server's last answer was sent, or 0.
+	waiting atomic.Int64
 }
 
 // learned has weighted means of a server's samples.
@@ -36,6 +36,9 @@ type learned struct {
 // Score is lower for a server that has answered us sooner than its peers have, and 0 for
 // an average or a new one. A difference of 0.1 is about 15% of the latency.
 func (r *Record) Score() float64 { return r.score.load() }
+
+// Rank orders servers as their scores do, and is quicker to compare.
+func (r *Record) Rank() int32 { return r.score.rank.Load() }
 
 // Mean returns the server's recent mean latency for the pool's usual mix of routes, or 0 before its first answer.
 func (r *Record) Mean() time.Duration { return time.Duration(r.mean.load()) }

@@ -21,8 +21,8 @@ import (
 type Server struct {
 	Address  string
 	Ramp     ramp.Ramp
-	Latency  latency.Record
 	Sites    BySite[Standing]
+	Latency  latency.Record
 	Counts   staleness.Counts // our own requests
 	Reported staleness.Reported
 	Failures atomic.Uint64
