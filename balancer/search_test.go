@@ -1,7 +1,10 @@
 package balancer
 
 import (
+	"math/rand/v2"
 	"reflect"
+	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -29,5 +32,42 @@ func TestChoosingChangesNothing(t *testing.T) {
 	}
 	if after := r.Status(); !reflect.DeepEqual(before, after) {
 		t.Errorf("the pool was\n%+v\nand is now\n%+v", before, after)
+	}
+}
+
+func TestAQuickPickIsTheSearchsAtEverySizeOfPoolAndSample(t *testing.T) {
+	for _, servers := range []int{3, 24, 48, 60, 300} {
+		for _, choices := range [][]int{nil, {2}, {5}, {64}} {
+			for _, eachHolds := range []float64{0.5, 0.95, 3} {
+				r, random := newRig(t, Config{Choices: choices, Latency: LatencyOn}, equal(servers)), rand.New(rand.NewPCG(3, 4))
+				var held []*Lease
+				const picks = 2000
+				quick := 0
+				for range picks {
+					request := choose.Request{}
+					if random.IntN(4) == 0 {
+						request.Host = conditions{strconv.Itoa(random.IntN(servers)): Excluded}
+					}
+					plan, draw := r.core.Pool.Plan(), random.Uint64()
+					if got, group := choose.Quick(plan, draw, &request, plan.Now()); got != nil {
+						var s choose.Search
+						s.Init(plan, draw, &request)
+						if want, err := s.Run(); got != want || group != s.Group {
+							t.Fatalf("%d servers, choices %v: got %+v in group %d, and a search %+v in %d with error %v", servers, choices, got, group, want, s.Group, err)
+						}
+						quick++
+					}
+					held = append(held, r.pick(Request{}))
+					if r.pass(time.Millisecond); float64(len(held)) > eachHolds*float64(servers) {
+						i := random.IntN(len(held))
+						held[i].End(Success)
+						held = slices.Delete(held, i, i+1)
+					}
+				}
+				if quick < picks/50 {
+					t.Errorf("%d servers, choices %v: only %d picks were quick", servers, choices, quick)
+				}
+			}
+		}
 	}
 }

@@ -40,7 +40,8 @@ func End(plan *pool.Plan, t *Try, outcome Outcome) (lingers time.Duration) {
 	} else if outcome == Unanswered && t.hollow && t.timing == running {
 		outcome = t.hungOrIdle(plan)
 	}
-	e, tier := ending{Try: t, plan: plan, outcome: outcome, at: plan.Now(), unreached: unreached}, plan.TierOf(t.Server)
+	at, tier := plan.Now(), plan.TierOf(t.Server)
+	e := ending{Try: t, plan: plan, outcome: outcome, at: at, unreached: unreached}
 	t.stopTimer(outcome, e.at)
 	if t.Zoned {
 		e.teachZone()
