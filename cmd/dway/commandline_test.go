@@ -6,7 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 )
 
@@ -99,9 +98,7 @@ func TestTheReportCanGoToStandardOutput(t *testing.T) {
 }
 
 func TestASwitchsValueAfterASpaceIsExplained(t *testing.T) {
-	root := newRootCommand()
-	replay, _, _ := root.Find([]string{"replay"})
-	for _, cmd := range []*cobra.Command{replay} {
+	for _, cmd := range newRootCommand().Commands() {
 		cmd.Flags().VisitAll(func(flag *pflag.Flag) {
 			if flag.NoOptDefVal == "" {
 				return

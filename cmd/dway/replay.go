@@ -43,7 +43,6 @@ and every combination is run on the same arrivals and service times.`,
 	f.run.add(cmd)
 	cmd.Flags().Func("seeds", "the `NUMBER` of seeds to run, to show the spread between them (default up to 10 for a small run, and 1 for a large one)", into(&f.seeds, wholeNumber(1, maxSeeds)))
 	group(cmd, "Results")
-	refuseSpacedValues(cmd)
 	return cmd
 }
 

@@ -32,6 +32,7 @@ func newRootCommand() *cobra.Command {
 	useGroupedHelp(root)
 	for _, cmd := range root.Commands() {
 		completeValues(cmd)
+		refuseSpacedValues(cmd)
 	}
 	return root
 }
