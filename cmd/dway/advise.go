@@ -25,6 +25,9 @@ func newAdviseCommand() *cobra.Command {
 without losing requests. Print a Caddyfile block, and its gain over least_conn on seeds
 that the search did not use. An option that is given as a flag keeps that value.
 
+Given a log, it first takes the day's queueing out of the durations, and shows that replay
+then gives the log's own latency. It promises nothing while the two disagree.
+
 Unless --reports is given, the servers are taken to report nothing, and the advice says
 separately what reports would add.
 
@@ -35,7 +38,7 @@ placeholders: copy the lb_policy block into your own configuration.`,
   dway advise --balancers 16 --load 0.95 --target-p99 200ms`,
 		RunE: f.advise,
 	}
-	f.scenario.spec.Brief = true
+	f.scenario.spec.Brief, f.scenario.spec.FitWorkers = true, true
 	f.scenario.spec.Network = replay.TypicalNetwork()
 	f.scenario.add(cmd, "the `NUMBER` of requests in each run (default 50000 or more, or a trace's busiest 100000)")
 	f.options.add(cmd)

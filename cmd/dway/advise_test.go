@@ -14,7 +14,7 @@ import (
 func TestAdviseOnATrace(t *testing.T) {
 	simulation.Long(t)
 	page := filepath.Join(t.TempDir(), "advice.html")
-	stdout, _ := mustRunLine(t, "advise "+shopLog+" --servers 12 --requests 600 --class-path /api/checkout=0 --target-p99 2s --format json --html "+page)
+	stdout, _ := mustRunLine(t, "advise "+shopLog+" --durations work --servers 12 --requests 600 --class-path /api/checkout=0 --target-p99 2s --format json --html "+page)
 	var advice struct {
 		Caddyfile string
 		Better    bool

@@ -82,7 +82,7 @@ func TestThePoolComesFromTheLog(t *testing.T) {
 				Reports          string
 			}
 		}
-		stdout, _ := mustRunLine(t, "advise --format json "+lightLog(t, "timestamp,duration_ms,upstream_addr", c.work)+c.flags)
+		stdout, _ := mustRunLine(t, "advise --durations work --format json "+lightLog(t, "timestamp,duration_ms,upstream_addr", c.work)+c.flags)
 		if err := json.Unmarshal([]byte(stdout), &advice); err != nil {
 			t.Fatal(err)
 		}

@@ -61,7 +61,7 @@ func TestReplayReportsALogsRoutesAndTenants(t *testing.T) {
 
 func TestAdviceHasFairOnlyWhereItHelps(t *testing.T) {
 	pool := []string{"advise", "--servers", "2", "--workers", "4", "--choices", "auto", "--latency", "auto", "--requests", "6000"}
-	out := succeed(t, "", append(pool, mixedLogs(t)["a.csv"])...)
+	out := succeed(t, "", append(pool, mixedLogs(t)["a.csv"], "--durations", "work")...)
 	if !strings.Contains(out, "\tfair\n") || !strings.Contains(strings.ReplaceAll(out, "\n# ", " "), "lower for GET /users/*") {
 		t.Errorf("with exports: got\n%s", out)
 	}

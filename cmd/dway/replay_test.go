@@ -97,7 +97,7 @@ func TestReplayOfATrace(t *testing.T) {
 	page := filepath.Join(t.TempDir(), "report.html")
 	stdout, stderr := mustRunLine(t, "replay "+shopLog+" --max-in-flight 2 --seeds 1 --html "+page)
 	html, _ := os.ReadFile(page)
-	for _, want := range []string{"17000 requests", "dway has max_in_flight 2.", "least_conn", "include the queueing of the day", "peak backlog"} {
+	for _, want := range []string{"17000 requests", "dway has max_in_flight 2.", "least_conn", "include any queueing of the day", "peak backlog"} {
 		if !strings.Contains(stdout, want) || !strings.Contains(string(html), want) {
 			t.Errorf("the page or the table lacks %q:\n%s", want, stdout)
 		}

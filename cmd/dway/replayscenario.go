@@ -38,6 +38,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command, requests string) {
 	set.Func("speed", "replay a trace faster by a `FACTOR`, in place of --load", into(&s.Speed, positiveNumber))
 	set.Func("requests", requests, into(&s.Requests, wholeNumber[int64](1, math.MaxInt64)))
 	set.Func("service", "the `MODEL` of service times: exp, const, lognormal or pareto, as in exp:20ms or pareto:20ms:2.5 (default exp:20ms, or the trace's own)", into(&s.Service, whatif.ParseService))
+	set.Func("durations", "`WHAT` a trace's durations are: latency, from which the day's queueing is taken out, or work alone (default latency)", into(&s.DurationsAreWork, parseDurations))
 	set.Func("bursts", "a list of `BURSTS` as LOAD@START+LENGTH, such as 1.2@10s+5s; a number N adds N evenly spaced bursts", into(&s.Bursts, whatif.ParseBursts))
 	set.Func("classes", "the `NUMBER` of priority classes (default 1, or as many as --mix or the trace has)", into(&s.Classes, wholeNumber(1, priority.MaxClasses)))
 	set.Func("mix", "the classes' `PARTS` of the requests, as in 1,2,7 (default equal)", into(&s.Mix, listOf(",", positiveNumber)))
@@ -46,7 +47,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command, requests string) {
 	group(cmd, "Traffic")
 
 	set.Func("servers", "the `NUMBER` of servers (default 100, or as many as the trace names or needs)", into(&s.Servers, wholeNumber(1, replay.MaxServers)))
-	set.Func("workers", "the `NUMBER` of requests that a server works on at once (default 1, or as many as the servers that a trace names need)", into(&s.Pool.Workers, wholeNumber(1, replay.MaxWorkers)))
+	set.Func("workers", "the `NUMBER` of requests that a server works on at once (default 1, or as many as a log shows or needs)", into(&s.Pool.Workers, wholeNumber(1, replay.MaxWorkers)))
 	set.Func("server-speeds", "relative `SPEEDS`, as in 1,1,0.5; the list repeats to cover all servers", into(&s.Pool.Speeds, listOf(",", positiveNumber)))
 	set.Func("reports", "`HOW` servers report their depth: none, response, poll:100ms, or poll:100ms:1s if they cache it for 1s (default "+whatif.FormatReports(s.Reports)+")", into(&s.Reports, whatif.ParseReports))
 	set.Func("silent", "the `NUMBER` of servers that never report", into(&s.Pool.Silent, wholeNumber(0, replay.MaxServers)))
@@ -81,6 +82,7 @@ func (f *scenarioFlags) open(cmd *cobra.Command, paths []string, seed uint64) (s
 	spec := f.spec
 	spec.Seed = seed
 	spec.ReportsAssumed = spec.Reports.OnResponses && !cmd.Flags().Changed("reports")
+	spec.RoundTripAssumed = !cmd.Flags().Changed("round-trip")
 	if spec.Clients.Patience == 0 && slices.ContainsFunc(spec.Faults, func(f replay.Fault) bool { return f.Kind == replay.Hang }) {
 		spec.Timeout = cmp.Or(spec.Timeout, hangTimeout)
 	}
@@ -154,6 +156,8 @@ func (f *scenarioFlags) checkCombination(cmd *cobra.Command, traced bool) error 
 		return usagef("--mix is for synthetic traffic; a trace takes classes from --class-column, --class-from or --class-path")
 	case !traced && given("speed"):
 		return usagef("--speed is for a trace; name a file, or set --load")
+	case !traced && given("durations"):
+		return usagef("--durations is for a trace; name a file, or set --service")
 	case !traced && f.reading.given() != "":
 		return usagef("--%s is for a trace; name a file, or - for standard input", f.reading.given())
 	}
@@ -215,4 +219,11 @@ func parseAdmit(order string) (byClass bool, err error) {
 		return false, errors.New("want fifo or class")
 	}
 	return order == "class", nil
+}
+
+func parseDurations(kind string) (work bool, err error) {
+	if kind != "latency" && kind != "work" {
+		return false, errors.New("want latency or work")
+	}
+	return kind == "work", nil
 }

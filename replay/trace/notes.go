@@ -98,7 +98,7 @@ func (c *collector) explainService(n *notes, t *Trace, s shape) {
 		return
 	}
 	if c.timed > 0 {
-		n.notef("Service times are the logged durations. These include the queueing of the day, so they overstate the work where servers were busy.")
+		n.notef("Service times come from the logged durations, which include any queueing of the day.")
 	}
 	if c.waited > 0 {
 		n.notef("Time that the proxy logged as its own wait is taken off the service time (%s).", count(c.waited, "request"))

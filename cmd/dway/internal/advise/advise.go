@@ -55,6 +55,9 @@ func (q Question) config(seed uint64, options balancer.Config) replay.Config {
 	return q.Given.Apply(config)
 }
 
+// seed returns the question's seed with a number.
+func (q Question) seed(number int) uint64 { return q.Scenario.Seed*seedsApart + uint64(number) }
+
 // settings returns every option of such a run.
 func (q Question) settings(options balancer.Config) whatif.Settings {
 	return whatif.SettingsOf(q.Given.Apply(replay.Config{Policy: replay.Dway, Options: options}))
@@ -81,6 +84,9 @@ type Advice struct {
 	advised, baseline *trial
 	firstCheckSeed    int
 
+	// log is nil unless the traffic is from a log of latencies.
+	log       *whatif.Reproduction
+	doubts    []doubt
 	additions []addition
 	// atLoggedRate is the gain without a trace's speed-up, if it has one.
 	atLoggedRate *gain
@@ -94,12 +100,20 @@ func Advise(ctx context.Context, q Question) (*Advice, error) {
 		maps.Copy(given, q.Given)
 		q.Given = given
 	}
+	log, err := q.Scenario.Reproduce(ctx, q.seed(searchSeeds), checkSeeds)
+	if err != nil {
+		return nil, err
+	}
+	if log != nil && !log.Agrees { // A fixed limit would rest on workers that the log does not bear out.
+		doubted := *q.Scenario
+		doubted.WorkersGuessed, q.Scenario = true, &doubted
+	}
 	s := search{question: q}
 	best, err := s.run(ctx)
 	if err != nil {
 		return nil, err
 	}
-	a := &Advice{Question: q, tried: s.tried}
+	a := &Advice{Question: q, tried: s.tried, log: log}
 	if err := a.check(ctx, best, searchSeeds); err != nil {
 		return nil, err
 	}
@@ -115,6 +129,9 @@ func Advise(ctx context.Context, q Question) (*Advice, error) {
 	}
 	q.step()
 	if a.additions, err = a.tryUpgrades(ctx); err != nil {
+		return nil, err
+	}
+	if a.doubts, err = a.tryDoubts(ctx); err != nil {
 		return nil, err
 	}
 	if a.atLoggedRate, err = a.tryLoggedRate(ctx); err != nil {

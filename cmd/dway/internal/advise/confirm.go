@@ -2,6 +2,7 @@ package advise
 
 import (
 	"context"
+	"time"
 
 	"github.com/dwaylb/dway/replay"
 )
@@ -23,7 +24,7 @@ func (s *search) chooseConfirmed(ctx context.Context, incumbent *trial, challeng
 			return best, nil
 		}
 		if hasQueue(best.options) && s.question.Scenario.Network != (replay.Network{}) {
-			if err := s.tryOnSlowerNetwork(ctx, best, allowance); err != nil {
+			if err := s.tryOnSlowerNetwork(ctx, best, s.goalOf); err != nil {
 				return nil, err
 			}
 		}
@@ -50,29 +51,34 @@ func (s *search) tryOnFreshSeeds(ctx context.Context, candidate, incumbent *tria
 		return err
 	}
 	if candidate.lucky = candidate.repeat.overloaded != nil; !candidate.lucky && incumbent.repeat.overloaded == nil {
-		class := s.tried[0].goalClass()
-		_, low, _ := candidate.repeat.p99Of(class).Gain(incumbent.repeat.p99Of(class))
+		_, low, _ := s.goalOf(candidate.repeat).Gain(s.goalOf(incumbent.repeat))
 		candidate.lucky = low <= 0
 	}
 	return nil
 }
 
-// tryOnSlowerNetwork finds out whether a candidate is fragile. Its p99 may be higher than the defaults' by the leeway.
-func (s *search) tryOnSlowerNetwork(ctx context.Context, candidate *trial, leeway float64) error {
-	slower := *s.question.Scenario
-	slower.Network.RoundTrip *= slowerNetwork
-	slower.Network.HandOver *= slowerNetwork
+// tryOnSlowerNetwork finds out whether a candidate is fragile, in its mean or in what it was chosen for.
+func (s *search) tryOnSlowerNetwork(ctx context.Context, candidate *trial, goal func(*trial) series) error {
 	t := &trial{policy: replay.Dway, options: candidate.options}
 	trials := []*trial{t}
 	if s.slowerDefaults == nil {
 		s.slowerDefaults = &trial{policy: replay.Dway, options: s.tried[0].options}
 		trials = append(trials, s.slowerDefaults)
 	}
-	if err := (Question{Scenario: &slower, Given: s.question.Given}).runTrials(ctx, 0, searchSeeds, trials...); err != nil {
+	if err := s.question.withDelaysTimes(slowerNetwork).runTrials(ctx, 0, searchSeeds, trials...); err != nil {
 		return err
 	}
-	defaults, class := s.slowerDefaults, s.tried[0].goalClass()
+	defaults := s.slowerDefaults
 	candidate.fragile = defaults.overloaded == nil &&
-		(t.objection(defaults) != "" || t.p99Of(class).Average() > (1+leeway)*defaults.p99Of(class).Average())
+		(t.objection(defaults) != "" || goal(t).Average() > (1+allowance)*goal(defaults).Average())
 	return nil
+}
+
+func (q Question) withDelaysTimes(factor float64) Question {
+	other := *q.Scenario
+	for _, delay := range []*time.Duration{&other.Network.RoundTrip, &other.Network.HandOver} {
+		*delay = time.Duration(factor * float64(*delay))
+	}
+	q.Scenario = &other
+	return q
 }

@@ -21,6 +21,10 @@ type document struct {
 	Flows []flowDocument `json:"flows,omitempty"`
 	// AtLoggedRate is the gain in the goal without a trace's speed-up.
 	AtLoggedRate *gainDocument `json:"at_logged_rate,omitempty"`
+	// Log is missing unless the traffic is from a log of latencies.
+	Log *logDocument `json:"log,omitempty"`
+	// Unknown has, by name, each figure that the user did not give, and how the results vary with it.
+	Unknown map[string]doubtDocument `json:"unknown"`
 	// Upgrades has, by name, what each would gain over the advice.
 	Upgrades map[string][]upgradeDocument `json:"upgrades"`
 	// Lost is the share of requests that were not served, by policy.
@@ -76,6 +80,7 @@ func (a *Advice) document() document {
 		Version: tabular.Version, Caddyfile: a.Caddyfile(), Better: a.Gains(), Verdict: a.Verdict(), Gains: []gainDocument{},
 		Options: comparereport.OptionsDocument(a.settings(a.Options)),
 		Lost:    map[replay.Policy]float64{}, Upgrades: map[string][]upgradeDocument{},
+		Log: a.logDocument(), Unknown: a.doubtDocuments(),
 		Flows: a.flowDocuments(), Conditions: a.conditions(), Scenario: comparereport.NewScenarioDocument(a.Scenario),
 	}
 	for _, t := range []*trial{a.advised, a.baseline} {

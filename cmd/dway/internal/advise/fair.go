@@ -13,25 +13,35 @@ import (
 )
 
 const (
-	// fair must lower the typical flow's p99 by fairGain, and may raise that of all requests by fairCost.
-	// The latter is mostly the slowest route's own time, so the search for it never finds fair worthwhile.
+	// fair must lower the typical flow's p99 by fairGain, and may raise that of the most urgent class by fairCost.
+	// It is not judged by the p99 of all requests, which is mostly the slowest route's own time.
 	fairGain, fairCost = 0.25, 0.1
 	// A flow with fewer requests has no p99 to go by.
 	fewestInFlow = 100
 )
 
+// flow names a route or a tenant.
+type flow struct{ kind, name string }
+
+func (f flow) label() string {
+	if f.kind == "tenant" {
+		return "tenant " + f.name
+	}
+	return f.name
+}
+
 // flowTrial is one route or tenant in a trial. Its series are in seconds, for each seed.
 type flowTrial struct {
-	kind, name string
-	mean, p99  series
-	rare       bool
+	flow
+	mean, p99 series
+	rare      bool
 }
 
 func (t *trial) addFlows(flows []whatif.Flow) {
 	logs, count := 0.0, 0.0
 	for i, f := range flows {
 		if i == len(t.flows) {
-			t.flows = append(t.flows, flowTrial{kind: f.Kind, name: f.Name, rare: len(t.mean) > 1})
+			t.flows = append(t.flows, flowTrial{flow: flow{f.Kind, f.Name}, rare: len(t.mean) > 1})
 		}
 		known, p99 := &t.flows[i], f.Latency.Quantile(tail).Seconds()
 		known.mean, known.p99 = append(known.mean, f.Latency.Mean().Seconds()), append(known.p99, p99)
@@ -62,7 +72,7 @@ func (q Question) fairOptions(options balancer.Config) (varied []balancer.Config
 	}
 	options.MaxInFlight, options.AutoLimit = 0, false
 	if varied = append(varied, options); !s.WorkersGuessed {
-		options.MaxInFlight, _ = workersOf(s)
+		options.MaxInFlight, _ = s.Limits()
 		varied = append(varied, options)
 	}
 	return varied
@@ -76,11 +86,11 @@ func (s *search) addFairness(ctx context.Context, incumbent *trial) (*trial, err
 	for _, t := range trials {
 		if err != nil || t.objection(s.tried[0]) != "" || !t.flowP99.Below(incumbent.flowP99) ||
 			t.flowP99.Average() > min((1-fairGain)*incumbent.flowP99.Average(), best.flowP99.Average()) ||
-			t.p99Of(class).Average() > (1+fairCost)*incumbent.p99Of(class).Average() {
+			class >= 0 && s.goalOf(t).Average() > (1+fairCost)*s.goalOf(incumbent).Average() {
 			continue
 		}
 		if s.question.Scenario.Network != (replay.Network{}) {
-			err = s.tryOnSlowerNetwork(ctx, t, fairCost)
+			err = s.tryOnSlowerNetwork(ctx, t, func(t *trial) series { return t.flowP99 })
 		}
 		if !t.fragile {
 			best = t
@@ -93,9 +103,13 @@ func isFair(options balancer.Config) bool { return options.Fair != balancer.Fair
 
 // flowGain compares one route or tenant under the advice with the same under least_conn.
 type flowGain struct {
-	kind, name string
-	mean, p99  gain
+	flow
+	// index is its place among a trial's flows.
+	index     int
+	mean, p99 gain
 }
+
+func (g flowGain) wins() bool { return g.p99.better() && g.p99.share >= fairGain }
 
 // flowGains is empty unless the advice has fair.
 func (a *Advice) flowGains() (gains []flowGain) {
@@ -104,7 +118,7 @@ func (a *Advice) flowGains() (gains []flowGain) {
 	}
 	for i, f := range a.advised.flows {
 		if other := a.baseline.flows[i]; !f.rare && !other.rare && len(f.p99) == checkSeeds {
-			gains = append(gains, flowGain{f.kind, f.name, newGain("mean", -1, f.mean, other.mean), newGain("p99", -1, f.p99, other.p99)})
+			gains = append(gains, flowGain{f.flow, i, newGain("mean", -1, f.mean, other.mean), newGain("p99", -1, f.p99, other.p99)})
 		}
 	}
 	return gains
@@ -114,23 +128,30 @@ func (a *Advice) flowGains() (gains []flowGain) {
 func (a *Advice) fairFinding() string {
 	var winners, payers []string
 	for _, g := range a.flowGains() {
-		name := g.name
-		if g.kind == "tenant" {
-			name = "tenant " + name
-		}
-		if g.p99.better() && g.p99.share >= fairGain {
+		if name := g.label(); g.wins() {
 			winners = append(winners, fmt.Sprintf("%s lower for %s", percent(g.p99.share), name))
 		} else if g.mean.worse() {
 			payers = append(payers, fmt.Sprintf("%s higher for %s", percent(-g.mean.share), name))
 		}
 	}
-	switch {
-	case len(winners) == 0:
+	if len(winners) == 0 {
 		return ""
-	case len(payers) == 0:
-		return fmt.Sprintf("with fair, p99 is %s, and no route or tenant clearly pays for it.", strings.Join(winners, ", "))
 	}
-	return fmt.Sprintf("with fair, p99 is %s. In return, the mean is %s.", strings.Join(winners, ", "), strings.Join(payers, ", "))
+	cost := ", and no route or tenant clearly pays for it."
+	if len(payers) > 0 {
+		cost = fmt.Sprintf(". In return, the mean is %s.", strings.Join(payers, ", "))
+	}
+	return fmt.Sprintf("with fair, p99 is %s%s%s", strings.Join(winners, ", "), cost, a.heaviestRoute())
+}
+
+// heaviestRoute says why fair helps, if some route has far more than its part of the work.
+func (a *Advice) heaviestRoute() string {
+	const outsized = 2
+	name, requests, work := a.Scenario.HeaviestRoute()
+	if work < outsized*requests || name == "" {
+		return ""
+	}
+	return fmt.Sprintf(" %s is %.2g%% of the requests and %.0f%% of the work.", name, 100*requests, 100*work)
 }
 
 func (a *Advice) flowTable() tabular.Table {

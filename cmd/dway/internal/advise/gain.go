@@ -78,11 +78,14 @@ func (a *Advice) losesFewer() bool {
 
 // Gains reports whether the advice is clearly better than least_conn.
 func (a *Advice) Gains() bool {
-	return a.baseline.overloaded != nil || !a.losesMore() && (a.goal().better() || a.losesFewer() || a.fairFinding() != "")
+	return a.reproduces() && (a.baseline.overloaded != nil || !a.losesMore() && (a.goal().better() || a.losesFewer() || a.fairFinding() != ""))
 }
 
 // Verdict says what to expect, and what that rests on.
 func (a *Advice) Verdict() string {
+	if !a.reproduces() {
+		return "No promise. " + a.logDocument().sentence() + " " + a.log.Remedy + " Until they agree, what follows holds only for " + a.Scenario.PoolInWords() + ", and not for yours."
+	}
 	verdict := "No gain over least_conn"
 	if a.Gains() {
 		verdict = "Gain over least_conn"
@@ -91,6 +94,9 @@ func (a *Advice) Verdict() string {
 		verdict += ", with " + basis
 	}
 	verdict += ": " + a.finding()
+	if a.log != nil && a.Scenario.WorkersGuessed {
+		verdict += " The log does not show how many workers a server has, and the answer may depend on that: give --workers."
+	}
 	if a.atLoggedRate != nil {
 		verdict += " At the logged rate, " + a.atLoggedRate.sentence() + "."
 	}
@@ -112,7 +118,7 @@ func (a *Advice) finding() string {
 	case a.losesFewer():
 		return losses + ". Of those served, " + verdict
 	case a.fairFinding() != "":
-		return a.fairFinding() + " Of all requests, " + verdict
+		return a.fairFinding() + " Of all requests, the " + mean.sentence() + ", and " + verdict
 	case !g.better() && mean.better():
 		return verdict + " But the " + mean.sentence() + "."
 	case !g.better() && (a.Scenario.WorkersGuessed || slices.ContainsFunc(a.additions, addition.helps) || a.tradeOff() != ""):

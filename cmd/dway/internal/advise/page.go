@@ -12,14 +12,21 @@ import (
 
 // WriteHTML writes the advice, its evidence, and one run of it beside least_conn.
 func (a *Advice) WriteHTML(w io.Writer) error {
-	evidence := []htmlpage.Block{htmlpage.Prose(a.evidence()), htmlpage.Table{Table: a.gainTable()}}
+	var evidence []htmlpage.Block
+	if log := a.logDocument(); log != nil {
+		evidence = append(evidence, htmlpage.Prose(log.sentence()), htmlpage.Table{Table: log.table()})
+	}
+	evidence = append(evidence, htmlpage.Prose(a.evidence()), htmlpage.Table{Table: a.gainTable()})
 	if table := a.flowTable(); len(table.Rows) > 0 {
 		evidence = append(evidence, htmlpage.Prose("These are the same figures for each route or tenant."), htmlpage.Table{Table: table})
+	}
+	for _, d := range a.doubts {
+		evidence = append(evidence, htmlpage.Prose(d.sentence), htmlpage.Table{Table: a.doubtTable(d)})
 	}
 	if a.sizing != nil {
 		evidence = append(evidence, htmlpage.Prose(a.sizeHeading()))
 		if table := a.sizeTable(); len(table.Rows) > 0 {
-			evidence = append(evidence, htmlpage.Prose("These are the same figures for each route or tenant."), htmlpage.Table{Table: table})
+			evidence = append(evidence, htmlpage.Table{Table: table})
 		}
 	}
 	evidence = append(evidence,

@@ -2,9 +2,7 @@ package advise
 
 import (
 	"context"
-	"math"
 	"slices"
-	"time"
 
 	"github.com/dwaylb/dway/balancer"
 	"github.com/dwaylb/dway/cmd/dway/internal/whatif"
@@ -22,9 +20,6 @@ const (
 	// allowance is how much worse than under the defaults the mean of all requests may be,
 	// for the sake of a better p99.
 	allowance = 0.02
-	// endlessWait is the queue's timeout while searching, so that no candidate gains by
-	// turning requests away.
-	endlessWait = 365 * 24 * time.Hour
 )
 
 // dimension is an option that the search changes.
@@ -52,20 +47,11 @@ func limits(s *whatif.Scenario, options balancer.Config) (varied []balancer.Conf
 	if options.MaxInFlight, options.AutoLimit = 0, false; s.WorkersGuessed {
 		return []balancer.Config{options, automatic}
 	}
-	share, workers := workersOf(s)
+	share, workers := s.Limits()
 	for _, options.MaxInFlight = range []int{0, share, share + 1 + share/4, 2 * share, workers, 2 * workers} {
 		varied = append(varied, options)
 	}
 	return append(varied, automatic)
-}
-
-// workersOf returns a balancer's share of the workers of a server of weight 1, and all of them.
-func workersOf(s *whatif.Scenario) (share, workers int) {
-	workers = max(s.Pool.Workers, 1)
-	if len(s.Pool.Weights) > 0 {
-		workers = max(workers/slices.Min(s.Pool.Weights), 1)
-	}
-	return (workers-1)/max(s.Balancers, 1) + 1, workers
 }
 
 func views(s *whatif.Scenario, options balancer.Config) (varied []balancer.Config) {
@@ -121,7 +107,7 @@ type search struct {
 
 func (s *search) run(ctx context.Context) (*trial, error) {
 	q := s.question
-	start := q.Given.Apply(replay.Config{Options: balancer.Config{QueueLength: math.MaxInt32, QueueTimeout: endlessWait}})
+	start := q.Given.Apply(replay.Config{Options: whatif.EndlessQueue()}) // so that no candidate gains by turning requests away
 	trials, err := s.try(ctx, []balancer.Config{start.Options})
 	if err != nil {
 		return nil, err
@@ -159,13 +145,15 @@ func (s *search) try(ctx context.Context, candidates []balancer.Config) (trials 
 	return trials, s.question.runTrials(ctx, 0, searchSeeds, s.tried[known:]...)
 }
 
+// goalOf returns the p99 that the search lowers.
+func (s *search) goalOf(t *trial) series { return t.p99Of(s.tried[0].goalClass()) }
+
 // choose returns the best of the challengers that clearly beat the incumbent, or else the incumbent.
 func (s *search) choose(incumbent *trial, challengers []*trial) *trial {
 	defaults := s.tried[0]
-	class := defaults.goalClass()
 	best := incumbent
 	for _, t := range challengers {
-		if t.objection(defaults) == "" && clearlyLower(t.p99Of(class), incumbent.p99Of(class)) && t.p99Of(class).Average() < best.p99Of(class).Average() {
+		if t.objection(defaults) == "" && clearlyLower(s.goalOf(t), s.goalOf(incumbent)) && s.goalOf(t).Average() < s.goalOf(best).Average() {
 			best = t
 		}
 	}

@@ -21,6 +21,11 @@ func (a *Advice) Write(w io.Writer, format tabular.Format) error {
 	var c comments
 	c.paragraph("", a.Verdict())
 	c.WriteString("\n" + a.Caddyfile() + "\n")
+	if log := a.logDocument(); log != nil {
+		c.paragraph("", log.sentence())
+		c.table(log.table())
+		c.line("")
+	}
 	for _, addition := range a.additions {
 		c.paragraph("", addition.sentence())
 		c.line("")
@@ -28,6 +33,11 @@ func (a *Advice) Write(w io.Writer, format tabular.Format) error {
 	c.paragraph("", a.Scenario.Headline()+" "+a.evidence())
 	c.table(a.gainTable())
 	c.table(a.flowTable())
+	for _, d := range a.doubts {
+		c.line("")
+		c.paragraph("", d.sentence)
+		c.table(a.doubtTable(d))
+	}
 	if a.sizing != nil {
 		c.line("")
 		c.paragraph("", a.sizeHeading())

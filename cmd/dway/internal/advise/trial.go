@@ -49,7 +49,7 @@ func (q Question) runTrials(ctx context.Context, firstSeed, seeds int, trials ..
 	var configs []replay.Config
 	for _, t := range trials {
 		for i := range seeds {
-			seed := q.Scenario.Seed*seedsApart + uint64(firstSeed+i)
+			seed := q.seed(firstSeed + i)
 			config := q.Scenario.Config(seed)
 			if t.policy == replay.Dway {
 				config = q.config(seed, t.options)
@@ -63,14 +63,12 @@ func (q Question) runTrials(ctx context.Context, firstSeed, seeds int, trials ..
 		return err
 	}
 	for i, outcome := range outcomes {
-		if trials[i/seeds].add(outcome); outcome.Overloaded == nil {
-			trials[i/seeds].addFlows(q.Scenario.Flows(&outcome.Result))
-		}
+		trials[i/seeds].add(q.Scenario, outcome)
 	}
 	return nil
 }
 
-func (t *trial) add(o whatif.Outcome) {
+func (t *trial) add(s *whatif.Scenario, o whatif.Outcome) {
 	if o.Overloaded != nil {
 		t.overloaded = cmp.Or(t.overloaded, fmt.Errorf("under %s, %w", t.policy, o.Overloaded))
 		return
@@ -96,6 +94,7 @@ func (t *trial) add(o whatif.Outcome) {
 	t.requests, t.lost, t.shed = t.requests+o.Requests, t.lost+o.Lost(), t.shed+o.Shed
 	t.crossed = max(t.crossed, o.CrossedShare())
 	t.longestQueue, t.slowest = max(t.longestQueue, o.Queued.Max), max(t.slowest, l.Max())
+	t.addFlows(s.Flows(&o.Result))
 }
 
 // goalClass is the most urgent class that was served on every seed, or -1 if there

@@ -40,12 +40,11 @@ func threeDigits(x float64) string {
 // notePool adds to the basis what the user did not say of the pool. named says that the
 // log gave the number of servers.
 func (s *Scenario) notePool(given Spec, named bool) {
-	workers := Count(max(s.Pool.Workers, 1), "worker")
 	switch {
 	case given.Servers == 0 && !named:
-		s.restsOnf("an assumed pool of %s of %s", Count(s.Servers, "server"), workers)
-	case given.Pool.Workers == 0:
-		s.restsOnf("%s assumed for each server", workers)
+		s.restsOnf("an assumed pool of %s", s.PoolInWords())
+	case given.Pool.Workers == 0 && !s.day.showsWorkers():
+		s.restsOnf("%s assumed for each server", Count(max(s.Pool.Workers, 1), "worker"))
 	}
 }
 

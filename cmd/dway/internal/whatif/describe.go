@@ -24,8 +24,13 @@ func (s *Scenario) Headline() string {
 	} else if s.Reports.OnResponses {
 		reports = "depths reported on responses"
 	}
-	return fmt.Sprintf("%s over %v, at load %.3g on %s of %s, through %s with %s.", traffic, Round(s.Span), s.Load,
-		Count(s.Servers, "server"), Count(max(s.Pool.Workers, 1), "worker"), Count(max(s.Balancers, 1), "balancer"), reports)
+	return fmt.Sprintf("%s over %v, at load %.3g on %s, through %s with %s.", traffic, Round(s.Span), s.Load,
+		s.PoolInWords(), Count(max(s.Balancers, 1), "balancer"), reports)
+}
+
+// PoolInWords gives the numbers of servers and workers.
+func (s *Scenario) PoolInWords() string {
+	return Count(s.Servers, "server") + " of " + Count(max(s.Pool.Workers, 1), "worker")
 }
 
 // describePool notes what the headline leaves out.

@@ -86,6 +86,27 @@ func (s *Scenario) Flows(result *replay.Result) (flows []Flow) {
 	return flows
 }
 
+// HeaviestRoute returns the route that brings the most work, and its shares of the requests and
+// of the work. The name is empty if no route has results of its own.
+func (s *Scenario) HeaviestRoute() (name string, requests, work float64) {
+	var total usage
+	routes := map[string]usage{}
+	for r, err := range s.traffic(s.Seed).Requests {
+		if err != nil { // Any run of the scenario reports it.
+			return "", 0, 0
+		}
+		if total = total.with(r); r.Call != nil {
+			routes[r.Call.Route] = routes[r.Call.Route].with(r)
+		}
+	}
+	for _, route := range s.RouteNames {
+		if u := routes[route]; u.work > work*total.work {
+			name, requests, work = printable(route), u.requests/total.requests, u.work/total.work
+		}
+	}
+	return name, requests, work
+}
+
 // printable keeps a client's text from acting on a terminal.
 func printable(text string) string {
 	return strings.Map(func(r rune) rune {
@@ -107,6 +128,10 @@ func callOf(cursor *trace.Cursor, routes routeTree) *replay.Call {
 // usage is the part of a trace that one route or tenant has.
 type usage struct{ requests, work float64 }
 
+func (u usage) with(r replay.Request) usage {
+	return usage{u.requests + 1, u.work + r.Service.Seconds()}
+}
+
 // findFlows chooses the routes and tenants to report on, and returns all the routes. It has a
 // balancer learn them, so that they are those that a proxy would find.
 func (s *Scenario) findFlows(ctx context.Context, all requests) (routeTree, error) {
@@ -126,11 +151,11 @@ func (s *Scenario) findFlows(ctx context.Context, all requests) (routeTree, erro
 				lease.End(balancer.Success)
 			}
 			if u, known := learned[route]; known || len(learned) < mostCounted {
-				learned[route] = usage{u.requests + 1, u.work + r.Service.Seconds()}
+				learned[route] = u.with(r)
 			}
 		}
 		if u, known := tenants[r.Call.Tenant]; r.Call.Tenant != "" && (known || len(tenants) < mostCounted) {
-			tenants[r.Call.Tenant] = usage{u.requests + 1, u.work + r.Service.Seconds()}
+			tenants[r.Call.Tenant] = u.with(r)
 		}
 	})
 	tree := routeTree{}

@@ -1,6 +1,7 @@
 package whatif
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -78,3 +79,17 @@ func SettingsOf(c replay.Config) Settings {
 
 // HasQueue reports whether requests can wait at the proxies in a run.
 func HasQueue(c replay.Config) bool { return c.Options.Limited() }
+
+// EndlessQueue returns options under which the queue, if there is one, turns no request away.
+func EndlessQueue() balancer.Config {
+	return balancer.Config{QueueLength: math.MaxInt32, QueueTimeout: 365 * 24 * time.Hour}
+}
+
+// Limits returns a balancer's share of the workers of a server of weight 1, and all of them.
+func (s *Scenario) Limits() (share, workers int) {
+	workers = max(s.Pool.Workers, 1)
+	if len(s.Pool.Weights) > 0 {
+		workers = max(workers/slices.Min(s.Pool.Weights), 1)
+	}
+	return (workers-1)/max(s.Balancers, 1) + 1, workers
+}

@@ -55,8 +55,8 @@ func (s *Scenario) fit(p *profile, named int) error {
 	default:
 		s.Speed = cmp.Or(s.Speed, 1)
 	}
-	if chosen {
-		pool := Count(s.Servers, "server") + " of " + Count(max(s.Pool.Workers, 1), "worker")
+	if chosen && (named == 0 || !s.day.showsWorkers()) {
+		pool := s.PoolInWords()
 		if named > 0 {
 			pool = fmt.Sprintf("the %s that the log names, with %s each", Count(named, "server"), Count(max(s.Pool.Workers, 1), "worker"))
 		}
@@ -72,8 +72,8 @@ func (s *Scenario) fit(p *profile, named int) error {
 	return nil
 }
 
-// choosePool gives the pool the capacity that the trace needs. A log never says how many
-// workers its servers have, so where it names the servers, that is the number to choose.
+// choosePool gives the pool the capacity that the trace needs. Where a log names the servers,
+// and their workers are still unknown, that is the number to choose.
 func (s *Scenario) choosePool(p *profile, named int) error {
 	needed := p.peakDemand() * cmp.Or(s.Speed, 1) / DefaultLoad
 	if s.Load > 0 {

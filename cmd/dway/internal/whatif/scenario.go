@@ -38,9 +38,11 @@ type Spec struct {
 	Retries        int
 	Clients        replay.Clients
 	Network        replay.Network
-	Zones          Zones
-	Faults         []replay.Fault
-	Cache          replay.Cache
+	// RoundTripAssumed says that the user did not give the round trip, so a log may correct it.
+	RoundTripAssumed bool
+	Zones            Zones
+	Faults           []replay.Fault
+	Cache            replay.Cache
 
 	Load     float64
 	Requests int64
@@ -60,6 +62,11 @@ type Spec struct {
 
 	// Speed is how many times faster than it was logged a trace arrives.
 	Speed float64
+	// DurationsAreWork says that a trace's durations have no queueing and no network in them.
+	DurationsAreWork bool
+	// FitWorkers gives the servers, if neither the user nor the log says how many workers they have,
+	// the fewest with which replay reproduces the log.
+	FitWorkers bool
 	// KeyFrom is where in a trace the keys were found.
 	KeyFrom string
 	// ShowNames reports a trace's tenants by their names, which may be secrets, and not by hashes.
@@ -110,7 +117,7 @@ type Scenario struct {
 	Source string
 	// Notes say what was chosen and assumed.
 	Notes []trace.Note
-	// WorkersGuessed says that the user described no part of a trace's pool.
+	// WorkersGuessed says that the workers of a trace's pool come from neither the user nor the log.
 	WorkersGuessed bool
 	// Keyed says that some requests have affinity keys, and Prompts that some have blocks too.
 	Keyed, Prompts bool
@@ -118,6 +125,8 @@ type Scenario struct {
 	RouteNames, TenantNames []string
 
 	basis []string
+	// day is nil unless the service times come from the latencies in a log.
+	day *day
 	// reschedule gives a copy of a trace's scenario the traffic for its speed.
 	reschedule func(context.Context, *Scenario) error
 	// traffic keeps its rate if the number of servers is changed afterwards.

@@ -21,6 +21,11 @@ func (s Series) Average() float64 { return stat.Mean(s, nil) }
 // where no request was served.
 func (s Series) Positive() bool { return len(s) > 0 && slices.Min(s) > 0 }
 
+// reaches reports whether a value lies among the figures, or within a margin of them.
+func (s Series) reaches(value, margin float64) bool {
+	return slices.Min(s)-margin <= value && value <= slices.Max(s)+margin
+}
+
 // Below reports whether s is lower than another series on every seed.
 func (s Series) Below(other Series) bool {
 	for i := range s {

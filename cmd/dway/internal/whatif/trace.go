@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"iter"
 	"time"
 
 	"github.com/dwaylb/dway/replay"
@@ -38,10 +39,19 @@ func (spec Spec) Replay(ctx context.Context, t *trace.Trace) (*Scenario, error) 
 		return nil, err
 	}
 	named := namedServers(summary)
+	s.WorkersGuessed = spec.Servers == 0 && spec.Pool.Workers == 0
+	if summary.Replayed.Service == trace.ServiceLogged && s.Service.Family == "" && !s.DurationsAreWork {
+		if s.day, err = s.studyDay(ctx, t, routes, &p, named); err != nil {
+			return nil, err
+		}
+		all = s.day.workOf(readLog(t, routes))
+		if p, err = measure(ctx, all); err != nil {
+			return nil, err
+		}
+	}
 	if err := s.fit(&p, named); err != nil {
 		return nil, err
 	}
-	s.WorkersGuessed = spec.Servers == 0 && spec.Pool.Workers == 0
 	s.noteSpeed()
 	s.notePool(spec, named > 0)
 	s.noteService(summary.Replayed.Service)
@@ -66,20 +76,51 @@ func (spec Spec) Replay(ctx context.Context, t *trace.Trace) (*Scenario, error) 
 	return s, s.check()
 }
 
-// readTrace yields a trace's requests, with service times from a model if there is one.
-func readTrace(t *trace.Trace, model replay.Distribution, seed uint64, routes routeTree) requests {
-	return func(yield func(replay.Request, error) bool) {
-		cursor, draw := t.Requests(), model.Sampler(seed)
+// logged is a request as a trace has it, and where it went that day.
+type logged struct {
+	replay.Request
+	trace.Passage
+}
+
+type log = iter.Seq2[logged, error]
+
+func readLog(t *trace.Trace, routes routeTree) log {
+	return func(yield func(logged, error) bool) {
+		cursor := t.Requests()
 		for r, ok := cursor.Next(); ok; r, ok = cursor.Next() {
-			if model.Family != "" {
-				r.Service = draw()
-			}
-			if !yield(replay.Request{At: r.Arrival, Service: r.Service, Class: r.Class, Content: contentOf(cursor), Call: callOf(cursor, routes)}, nil) {
+			request := replay.Request{At: r.Arrival, Service: r.Service, Class: r.Class, Content: contentOf(cursor), Call: callOf(cursor, routes)}
+			if !yield(logged{request, cursor.Passage()}, nil) {
 				return
 			}
 		}
 		if err := cursor.Err(); err != nil {
-			yield(replay.Request{}, err)
+			yield(logged{}, err)
+		}
+	}
+}
+
+// readTrace yields a trace's requests, with service times from a model if there is one.
+func readTrace(t *trace.Trace, model replay.Distribution, seed uint64, routes routeTree) requests {
+	return func(yield func(replay.Request, error) bool) {
+		draw := model.Sampler(seed)
+		for r, err := range readLog(t, routes) {
+			if model.Family != "" {
+				r.Service = draw()
+			}
+			if !yield(r.Request, err) {
+				return
+			}
+		}
+	}
+}
+
+// inMemory yields the items of a list.
+func inMemory[T replay.Request | logged](list []T) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for _, item := range list {
+			if !yield(item, nil) {
+				return
+			}
 		}
 	}
 }
@@ -108,13 +149,7 @@ func excerpt(ctx context.Context, all requests, from time.Duration, count int64)
 	}
 	kept := make([]replay.Request, 0, count)
 	err := each(ctx, part, func(r replay.Request) { kept = append(kept, r) })
-	return func(yield func(replay.Request, error) bool) {
-		for _, r := range kept {
-			if !yield(r, nil) {
-				return
-			}
-		}
-	}, err
+	return inMemory(kept), err
 }
 
 // schedule turns logged times into those of the replay.

@@ -1,0 +1,67 @@
+package advise
+
+import (
+	"fmt"
+
+	"github.com/dwaylb/dway/cmd/dway/internal/whatif"
+	"github.com/dwaylb/dway/internal/render/tabular"
+)
+
+// reproduces is false if there is a log, and replay does not agree with it.
+func (a *Advice) reproduces() bool { return a.log == nil || a.log.Agrees }
+
+// logDocument is a log beside its replay.
+type logDocument struct {
+	Reproduced bool   `json:"reproduced"`
+	Policy     string `json:"policy"`
+	// Figures begins with the mean of all requests.
+	Figures []loggedFigure `json:"figures"`
+}
+
+type loggedFigure struct {
+	Measure  string  `json:"measure"`
+	LogMs    float64 `json:"log_ms"`
+	ReplayMs float64 `json:"replay_ms"`
+}
+
+func (a *Advice) logDocument() *logDocument {
+	if a.log == nil {
+		return nil
+	}
+	var logged, replayed trial
+	logged.add(a.Scenario, whatif.Outcome{Result: a.log.Logged})
+	for _, result := range a.log.Replayed {
+		replayed.add(a.Scenario, whatif.Outcome{Result: result})
+	}
+	d := &logDocument{Reproduced: a.log.Agrees, Policy: a.log.Policy}
+	add := func(name string, measure func(*trial) series) {
+		d.Figures = append(d.Figures, loggedFigure{name, milliseconds(measure(&logged).Average()), milliseconds(measure(&replayed).Average())})
+	}
+	add("mean", func(t *trial) series { return t.mean })
+	add("p50", func(t *trial) series { return t.p50 })
+	add("p99", func(t *trial) series { return t.p99 })
+	for i, f := range logged.flows {
+		if !f.rare {
+			add("mean of "+f.label(), func(t *trial) series { return t.flows[i].mean })
+			add("p99 of "+f.label(), func(t *trial) series { return t.flows[i].p99 })
+		}
+	}
+	return d
+}
+
+// sentence says whether replay agrees with the log.
+func (d *logDocument) sentence() string {
+	verb := "reproduces"
+	if !d.Reproduced {
+		verb = "does not reproduce"
+	}
+	return fmt.Sprintf("Replay %s the log, whose mean is %.1f ms: under %s it gives %.1f ms.", verb, d.Figures[0].LogMs, d.Policy, d.Figures[0].ReplayMs)
+}
+
+func (d *logDocument) table() tabular.Table {
+	table := tabular.Table{Header: []string{"latency in ms", "the log", "replay"}}
+	for _, f := range d.Figures {
+		table.Add(tabular.Text(f.Measure), tabular.Float(f.LogMs, 1), tabular.Float(f.ReplayMs, 1))
+	}
+	return table
+}
