@@ -14,7 +14,7 @@ import (
 )
 
 // buildDway returns a directory that has the program.
-func buildDway(t *testing.T) string {
+func buildDway(t testing.TB) string {
 	t.Helper()
 	dir := t.TempDir()
 	if output, err := exec.CommandContext(t.Context(), "go", "build", "-o", dir+string(filepath.Separator), "../../cmd/dway").CombinedOutput(); err != nil {

@@ -19,7 +19,10 @@ import (
 	"github.com/dwaylb/dway/internal/rig/testbed"
 )
 
-var gunicornTime = flag.Duration("gunicorn-time", 30*time.Second, "how long gunicorns get requests")
+var (
+	gunicornTime = flag.Duration("gunicorn-time", 30*time.Second, "how long gunicorns get requests")
+	gunicornSeed = flag.Uint64("gunicorn-seed", 1, "the seed of their arrivals")
+)
 
 const sleepingApp = `import time
 
@@ -57,23 +60,18 @@ func startGunicorns(t testing.TB) string {
 	return strings.Join(addresses, " ")
 }
 
-// Each site has gunicorns of its own, and all get the same requests: 60 calls and 5 exports a second.
-// It needs a quiet machine and no race detector, or it measures the wait for a processor.
-func BenchmarkGunicornsWithExports(b *testing.B) {
-	options := []string{"name free", "name auto;max_in_flight auto", "name fair;max_in_flight 4;fair", "name alone;fair"}
-	first, sites, config := newProxy(b), make([]*proxy, len(options)), ""
-	for i := range sites {
-		sites[i] = first.at(caddyharness.FreeAddress(b))
-		config += sites[i].site(dway(startGunicorns(b), options[i]))
-	}
-	first.load(config)
+func isExport(r testbed.Result) bool { return r.Path == "/export" }
+func isCall(r testbed.Result) bool   { return !isExport(r) }
+
+// callAndExport sends the same requests to each site: 60 calls and so many exports a second.
+func callAndExport(b *testing.B, exports int, length time.Duration, sites ...*proxy) []testbed.Results {
 	var mu sync.Mutex
 	var clients sync.WaitGroup
 	results := make([]testbed.Results, len(sites))
-	random, start := rand.New(rand.NewPCG(1, 2)), time.Now()
-	for due := time.Duration(0); due < *gunicornTime; due += time.Duration(random.ExpFloat64() / 65 * 1e9) {
+	random, start := rand.New(rand.NewPCG(*gunicornSeed, 2)), time.Now()
+	for due := time.Duration(0); due < length; due += time.Duration(random.ExpFloat64() / float64(60+exports) * 1e9) {
 		path := "/export"
-		if random.IntN(65) >= 5 {
+		if random.IntN(60+exports) >= exports {
 			path = "/api/items/17"
 		}
 		testbed.SleepUntil(b.Context(), start.Add(due))
@@ -88,10 +86,24 @@ func BenchmarkGunicornsWithExports(b *testing.B) {
 		}
 	}
 	clients.Wait()
+	return results
+}
+
+// Each site has gunicorns of its own. This needs a quiet machine and no race detector, or it
+// measures the wait for a processor.
+func BenchmarkGunicornsWithExports(b *testing.B) {
+	options := []string{"name free", "name auto;max_in_flight auto", "name fair;max_in_flight 4;fair", "name alone;fair"}
+	first, sites, config := newProxy(b), make([]*proxy, len(options)), ""
+	for i := range sites {
+		sites[i] = first.at(caddyharness.FreeAddress(b))
+		config += sites[i].site(dway(startGunicorns(b), options[i]))
+	}
+	first.load(config)
+	results := callAndExport(b, 5, *gunicornTime, sites...)
 	api := make([]testbed.Spread, len(sites))
 	for i, all := range results {
-		api[i] = all.Where(func(r testbed.Result) bool { return r.Path != "/export" }).Summary().Latency
-		exports := all.Where(func(r testbed.Result) bool { return r.Path == "/export" }).Summary().Latency
+		api[i] = all.Where(isCall).Summary().Latency
+		exports := all.Where(isExport).Summary().Latency
 		b.Logf("%s: the API's mean is %v and its p99 %v, and the exports' mean is %v", options[i], api[i].Mean, api[i].P99, exports.Mean)
 		if failed := all.Summary().Failed; failed > 0 {
 			b.Errorf("%s: %d requests failed", options[i], failed)
