@@ -62,7 +62,11 @@ func run(ctx context.Context, o options, stdout, progress io.Writer) error {
 		return err
 	}
 	defer os.RemoveAll(buildDir)
-	if err := takeAdvice(ctx, o, scenarios, buildDir, progress); err != nil {
+	dway, err := findDway(ctx, o, scenarios, buildDir, progress)
+	if err != nil {
+		return err
+	}
+	if err := takeAdvice(ctx, dway, o.seed, scenarios, progress); err != nil {
 		return err
 	}
 	if err := o.checkComparable(scenarios); err != nil {
@@ -72,6 +76,7 @@ func run(ctx context.Context, o options, stdout, progress io.Writer) error {
 	if err != nil {
 		return err
 	}
+	runner.Dway = dway
 	plan, err := makePlan(ctx, o, runner, scenarios, progress)
 	if err != nil {
 		return err

@@ -16,34 +16,59 @@ import (
 	"github.com/dwaylb/dway/internal/rig/testbed"
 )
 
-// Ask gives the dway command a trace of the scenario's arrivals and a description of its
-// pool, and returns the lines of the `lb_policy dway` block that it recommends.
+// answer is the part of the command's JSON that the comparison uses.
+type answer struct {
+	Caddyfile string `json:"caddyfile"`
+	Gains     []struct {
+		LeastConn float64 `json:"least_conn_ms"`
+		Dway      float64 `json:"dway_ms"`
+	} `json:"gains"`
+	Unknown map[string]struct {
+		Ranges []struct {
+			LeastConn span `json:"least_conn_ms"`
+			Dway      span `json:"dway_ms"`
+		} `json:"ranges"`
+	} `json:"unknown"`
+}
+
+type span struct {
+	Low  float64 `json:"low"`
+	High float64 `json:"high"`
+}
+
+// ask gives the dway command a trace of the scenario's arrivals and a description of its pool.
+func ask(ctx context.Context, dway string, s *scenario.Scenario, schedule testbed.Schedule, options ...string) (a answer, err error) {
+	var stderr strings.Builder
+	command := exec.CommandContext(ctx, dway, slices.Concat([]string{"advise", "-", "--format=json"}, flags(s), options)...)
+	command.Stdin, command.Stderr = bytes.NewReader(trace(schedule, s.Classes)), &stderr
+	out, err := command.Output()
+	if err != nil {
+		return a, fmt.Errorf("%s for %s: %w\n%s", command, s.Name, err, &stderr)
+	}
+	if err := json.Unmarshal(out, &a); err != nil {
+		return a, fmt.Errorf("the output of %s: %w", command, err)
+	}
+	return a, nil
+}
+
+// Ask returns the lines of the `lb_policy dway` block that the dway command recommends for a scenario.
 func Ask(ctx context.Context, dway string, s *scenario.Scenario, seed uint64) ([]string, error) {
 	schedule, err := s.Schedule(seed)
 	if err != nil {
 		return nil, err
 	}
-	var stderr strings.Builder
-	command := exec.CommandContext(ctx, dway, slices.Concat([]string{"advise", "-", "--format=json"}, flags(s))...)
-	command.Stdin, command.Stderr = bytes.NewReader(trace(schedule, s.Classes)), &stderr
-	out, err := command.Output()
+	a, err := ask(ctx, dway, s, schedule)
 	if err != nil {
-		return nil, fmt.Errorf("%s for %s: %w\n%s", command, s.Name, err, &stderr)
+		return nil, err
 	}
-	var advice struct {
-		Caddyfile string `json:"caddyfile"`
-	}
-	if err := json.Unmarshal(out, &advice); err != nil {
-		return nil, fmt.Errorf("the output of %s: %w", command, err)
-	}
-	return policyBlock(advice.Caddyfile)
+	return policyBlock(a.Caddyfile)
 }
 
 // flags describe the pool. They leave the network at its default, which is what is on trial.
 func flags(s *scenario.Scenario) []string {
 	flags := []string{
 		fmt.Sprint("--servers=", len(s.Backends)), fmt.Sprint("--workers=", cmp.Or(s.Backends[0].Workers, 1)),
-		fmt.Sprint("--balancers=", s.Proxies), fmt.Sprint("--warm-up=", s.WarmUp),
+		fmt.Sprint("--balancers=", s.Proxies), fmt.Sprint("--warm-up=", s.WarmUp), "--durations=work",
 	}
 	if slices.ContainsFunc(s.Backends, func(b testbed.BackendConfig) bool { return b.Speed != 0 }) {
 		var speeds []float64
@@ -52,8 +77,8 @@ func flags(s *scenario.Scenario) []string {
 		}
 		flags = append(flags, "--server-speeds="+commas(speeds))
 	}
-	if weights := s.Unadvised.Weights; weights != nil {
-		flags = append(flags, "--weights="+commas(weights))
+	if s.Unadvised != nil && s.Unadvised.Weights != nil {
+		flags = append(flags, "--weights="+commas(s.Unadvised.Weights))
 	}
 	if s.Classes > 1 {
 		flags = append(flags, "--class-from=priority", "--classes="+strconv.Itoa(s.Classes))
@@ -67,9 +92,10 @@ func commas[N int | float64](numbers []N) string {
 
 // trace returns the arrivals as CSV, with the Priority header that the driver would send.
 func trace(schedule testbed.Schedule, classes int) []byte {
-	text := []byte("arrival_us,service_time_us,priority\n")
+	text := []byte("arrival_us,service_time_us,priority,path\n")
 	for _, arrival := range schedule {
-		text = fmt.Appendf(text, "%d,%d,u=%d\n", arrival.Due.Microseconds(), arrival.Work.Microseconds(), testbed.Urgency(arrival.Class, max(classes, 1)))
+		text = fmt.Appendf(text, "%d,%d,u=%d,%s\n", arrival.Due.Microseconds(), arrival.Work.Microseconds(),
+			testbed.Urgency(arrival.Class, max(classes, 1)), cmp.Or(arrival.Path, "/"))
 	}
 	return text
 }

@@ -56,7 +56,7 @@ func TestTheCommandSeesEachScenarioAsItIs(t *testing.T) {
 		if err != nil || json.Unmarshal(out, &seen) != nil {
 			t.Fatalf("%s: %v\n%s", replay, err, out)
 		}
-		load := schedule.Work().Seconds() / s.Length().Seconds() / s.Capacity()
+		load := schedule.Work().Seconds() / (schedule[len(schedule)-1].Due - schedule[0].Due).Seconds() / s.Capacity()
 		if got := seen.Scenario; math.Abs(got.Load/load-1) > 0.02 || got.Speed != 1 || got.Balancers != s.Proxies || max(len(seen.Results[0].Classes), 1) != max(s.Classes, 1) {
 			t.Errorf("%s has load %.3f, but dway saw %+v and %d classes", s.Name, load, got, len(seen.Results[0].Classes))
 		}

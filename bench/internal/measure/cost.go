@@ -44,6 +44,7 @@ func (r Runner) Calibrate(ctx context.Context, scenarios []*scenario.Scenario, c
 			if _, known := costs[kind]; known || s.Closed() {
 				continue
 			}
+			contestant.Predict = false
 			measured, err := r.Run(ctx, Heat{Entries: []Entry{{&short, contestant}}})
 			if err != nil {
 				return err

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/dwaylb/dway/bench/internal/advice"
 	"github.com/dwaylb/dway/bench/internal/results"
 	"github.com/dwaylb/dway/internal/rig/testbed"
 )
@@ -67,11 +68,13 @@ func driveTogether(ctx context.Context, rigs []*rig) error {
 	}
 	for i, r := range rigs {
 		if r.Predict {
-			mean, err := predict(ctx, r.Entry, schedules[i])
+			forecast, err := advice.Predict(ctx, r.dway, r.Scenario, r.Contestant, schedules[i])
 			if err != nil {
 				return err
 			}
-			r.runs[0].Figures[results.Predicted] = milliseconds(mean)
+			figures := r.runs[0].Figures
+			figures[results.Predicted], figures[results.PredictedLow], figures[results.PredictedHigh] = forecast.Mean, forecast.Low, forecast.High
+			figures[results.Missed] = forecast.Miss(figures[results.Mean])
 		}
 	}
 	return nil

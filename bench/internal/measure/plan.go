@@ -124,6 +124,8 @@ func (h Heat) Duration() time.Duration {
 type Runner struct {
 	Programs proxy.Programs
 	Versions map[proxy.Program]string
+	// Dway is the path of the dway command, which is needed only to predict runs.
+	Dway string
 	// Seed is that of the first repeat. Each further one adds 1.
 	Seed uint64
 }

@@ -18,6 +18,8 @@ type rig struct {
 	backends testbed.Pool
 	proxies  []*proxy.Process
 	store    *proxy.Process // nil unless the contestant shares
+	// dway is the command that predicts the run.
+	dway string
 	// blank is a run with all but its figures.
 	blank results.Run
 	runs  []results.Run
@@ -27,7 +29,7 @@ type rig struct {
 // up, since starting a proxy takes more processor time than running it.
 func (r Runner) startAll(ctx context.Context, heat Heat) (rigs []*rig, err error) {
 	for _, entry := range heat.Entries {
-		next := &rig{Entry: entry, blank: results.Run{
+		next := &rig{Entry: entry, dway: r.Dway, blank: results.Run{
 			Contestant: entry.Name, Peer: entry.Peer(), Program: r.Versions[entry.Program],
 			Repeat: heat.Repeat, Seed: r.Seed + uint64(heat.Repeat), Started: time.Now().UTC().Truncate(time.Second),
 		}}

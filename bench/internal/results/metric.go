@@ -34,6 +34,10 @@ const (
 	Recovery Metric = "recovery_s"
 	// Predicted is the mean that replay gives for the same arrivals.
 	Predicted Metric = "replay_mean_ms"
+	// These are the range that dway advise prints beside it. Missed is its error, or 0 within that range.
+	PredictedLow  Metric = "replay_low_ms"
+	PredictedHigh Metric = "replay_high_ms"
+	Missed        Metric = "replay_miss_percent"
 
 	// GoodRate counts the answers that came before their clients left. Goodput is
 	// the work in those answers, over what the backends could have done in the time.
@@ -69,6 +73,7 @@ var labels = map[Metric]string{
 	GoodRate: "good answers a second", Goodput: "goodput, % of capacity", PeakDepth: "most at one backend", HitRate: "cache hits, %",
 	QuickMean: "quick route's mean, ms", QuickP99: "quick route's p99, ms", SlowMean: "slow route's mean, ms", LastClassShare: "last class's share, %",
 	QuietP99: "quiet tenants' p99, ms", QuietP99Before: "their p99 before, ms", QuietDelay: "rise of their p99, ms", QuietLost: "quiet requests lost",
+	PredictedLow: "its range from, ms", PredictedHigh: "to, ms", Missed: "error if out of range, %",
 	OwnBusy: "used by the runs, %", WaitEach: "wait for CPU, ms a request", WaitShare: "wait for CPU, % of the time",
 }
 

@@ -23,40 +23,46 @@ func adviceScenarios(trace *Trace) []*Scenario {
 	wide.about = "One proxy before 3 backends of 8 workers with exponential service of 40 ms, and three equally likely classes."
 	wide.Name, wide.Title, wide.Contestants = "burst-8", "A burst on servers of 8 workers", named(dway)
 
-	return []*Scenario{
+	var routes []*Scenario
+	for _, s := range []*Scenario{mixedRoutes(4, 4, 0.7), mixedRoutes(8, 1, 0.6), mixedRoutes(3, 2, 0.6)} {
+		s.about = routesAbout + " dway+fair finds its limit in the warm-up."
+		routes = append(routes, advised(s, s.contestant(dway+"+fair")))
+	}
+	return append([]*Scenario{
 		advised(one, limited(one, 1)...), advised(many), advised(unequal()), advised(heavyTail()), advised(tail), advised(llm(trace)),
 		advised(bursty, bursty.contestant(dwayQueue)), advised(wide, slices.Concat(limited(wide, 8), limited(wide, auto))...),
-	}
+	}, routes...)
 }
 
 // advised returns the scenario with other contestants: dway with its defaults, dway as
 // advised, and any others that are given. Replay predicts the mean of each.
 func advised(s *Scenario, others ...Contestant) *Scenario {
-	defaults := s.contestant(dway)
+	defaults := named(dway)[0]
+	if i := slices.IndexFunc(s.Contestants, func(c Contestant) bool { return c.Name == dway }); i >= 0 {
+		defaults = s.Contestants[i] // with the scenario's weights
+	}
 	s.Name, s.Title = "advice-"+s.Name, s.Title+": replay and advice"
 	s.Unadvised = &defaults.Config
 	s.Contestants = edited(slices.Concat([]Contestant{defaults}, dwayWith("advised"), others), func(c *Contestant) { c.Predict = true })
 
-	// The goal of the advice is the p99, of the most urgent class if there are several.
+	// The goal of the advice is the p99, of the most urgent class or the quickest route if there are several.
 	goal := results.P99
 	if s.Classes > 1 {
 		goal = results.UrgentP99
+	} else if s.HasFlows() {
+		goal = results.QuickP99
 	}
-	s.Columns = []results.Metric{results.Mean, results.Predicted, goal, results.Failed}
+	s.Columns = []results.Metric{results.Mean, results.Predicted, results.PredictedLow, results.PredictedHigh, goal, results.Failed}
 	s.Targets = []results.Target{
 		{Of: dwayAdvised, Metric: results.Mean, Against: dway, AtMost: 1.03},
 		{Of: dwayAdvised, Metric: goal, Against: dway, AtMost: 1.03},
+		{Of: dwayAdvised, Metric: results.Mean, Against: dwayAdvised, AgainstMetric: results.Predicted, AtMost: 1.03},
 		{Of: dwayAdvised, Metric: results.Failed},
 	}
 	for _, c := range s.Contestants {
-		s.Targets = append(s.Targets, predicted(c.Name))
+		s.Targets = append(s.Targets, results.Target{Of: c.Name, Metric: results.Missed, AtMost: 10})
 	}
 	return s
-}
-
-// predicted bounds replay's mean for a contestant, as a multiple of the real one.
-func predicted(name string) results.Target {
-	return results.Target{Of: name, Metric: results.Predicted, Against: name, AgainstMetric: results.Mean, AtLeast: 0.9, AtMost: 1.1}
 }
 
 func (s *Scenario) contestant(name string) Contestant {

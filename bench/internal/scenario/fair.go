@@ -62,11 +62,12 @@ func queuedPeer(workers int) []Contestant {
 	return variant(haproxyLeastConn, haproxyLeastConn+"+queue", func(c *Contestant) { c.MaxInFlight = workers })
 }
 
+const routesAbout = "One proxy, and three routes with exponential service: half of the requests take 5 ms, 45% take 50 ms, and 5% take 2 s."
+
 func mixedRoutes(backends, workers int, load float64) *Scenario {
 	const meanWork, fair, fairLimit = 125 * time.Millisecond, dway + "+fair", dway + "+fair+limit"
 	s := base(fmt.Sprintf("fair-%dx%d-%g", backends, workers, load), fmt.Sprintf("Quick and slow routes on %d × %d workers, at load %g", backends, workers, load),
-		"One proxy, and three routes with exponential service: half of the requests take 5 ms, 45% take 50 ms, and 5% take 2 s. "+
-			"dway+fair+limit and HAProxy's queue allow each backend as many requests as it has workers. dway+fair finds its limit in the warm-up.", load)
+		routesAbout+" dway+fair+limit and HAProxy's queue allow each backend as many requests as it has workers. dway+fair finds its limit in the warm-up.", load)
 	s.Backends, s.meanWork = slices.Repeat([]testbed.BackendConfig{{Workers: workers}}, backends), meanWork
 	s.WarmUp, s.Measured = time.Minute, 2*time.Minute
 	s.flows = []flow{

@@ -30,3 +30,8 @@ func eightProxies() *Scenario {
 	}
 	return s
 }
+
+// predicted bounds replay's mean for a contestant, as a multiple of the real one.
+func predicted(name string) results.Target {
+	return results.Target{Of: name, Metric: results.Predicted, Against: name, AgainstMetric: results.Mean, AtLeast: 0.9, AtMost: 1.1}
+}
