@@ -5,6 +5,8 @@
 //
 // With -against it checks a change to the balancer instead. It runs the same cells, and further
 // scenarios of failures, overload, affinity and sharing, beside another build of this command.
+//
+// With -speed it compares the processor time of dway replay with that of an earlier commit.
 package main
 
 import (
@@ -27,10 +29,13 @@ func main() {
 	against := flag.String("against", "", "compare every cell and scenario with this other build of grid")
 	seeds := flag.Uint64("seeds", 8, "with -against, the least number of seeds that a scenario is judged on")
 	printFigures := flag.Bool("figures", false, "print the figures of every cell and scenario as JSON")
+	speed := flag.String("speed", "", "compare the processor time of dway replay with that at this git commit")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	var err error
 	switch {
+	case *speed != "":
+		err = speedBeside(ctx, os.Stdout, *speed)
 	case *against != "":
 		err = compareBuilds(ctx, os.Stdout, thisBuild(*requests), otherBuild(*against, *requests), *only, *seed, max(*seeds, 1))
 	case *printFigures:
