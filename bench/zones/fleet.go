@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -18,16 +19,29 @@ import (
 // Traffic is back once the troubled zone's proxies keep backShare of their requests over backWindow seconds.
 const backShare, backWindow = 0.9, 2
 
+// contestant is how a fleet's proxies treat zones.
+type contestant int
+
+const (
+	withZone contestant = iota
+	withoutZone
+	// nginx has its own zone's servers with max_conns, and the others as backups, which take the excess.
+	nginx
+	contestants
+)
+
 // fleet is the proxies and the servers of all zones, in the order of the zones.
 type fleet struct {
 	*settings
 	situation
-	zoneCount int
-	prefers   bool
+	zoneCount  int
+	contestant contestant
 
 	backends  testbed.Pool
 	processes []*proxy.Process
 	summary   testbed.Summary
+	// stayed is the share of the good answers that came from their proxy's zone.
+	stayed float64
 	// counts has each proxy's at every second from the end of the warm-up.
 	counts [][]poolview.Zone
 }
@@ -49,10 +63,14 @@ func (f *fleet) start(ctx context.Context) (err error) {
 	}
 	for i := range f.zoneCount * f.proxies {
 		config := proxy.Config{Program: proxy.Caddy, Policy: "dway", Admin: true, Options: f.options}
-		if f.prefers {
-			config.Options = append([]string{fmt.Sprint("zone ", i/f.proxies), zones}, f.options...)
+		zone, addresses := i/f.proxies, f.backends.Addresses()
+		if f.contestant == withZone {
+			config.Options = append([]string{fmt.Sprint("zone ", zone), zones}, f.options...)
+		} else if f.contestant == nginx {
+			config = proxy.Config{Program: proxy.NGINX, Policy: "least_conn", MaxInFlight: cmp.Or(f.maxConns, f.workers), Backups: len(addresses) - f.servers}
+			addresses = slices.Concat(addresses[zone*f.servers:], addresses[:zone*f.servers])
 		}
-		process, err := f.programs.Start(ctx, config, f.backends.Addresses())
+		process, err := f.programs.Start(ctx, config, addresses)
 		if err != nil {
 			return err
 		}
@@ -81,7 +99,10 @@ func (f *fleet) drive(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		results, err := testbed.Drive(ctx, load)
-		f.summary = results.Between(warmUp, warmUp+f.measured).Summary()
+		results = results.Between(warmUp, warmUp+f.measured)
+		good, addresses := results.Where(testbed.Result.OK), f.backends.Addresses()
+		local := good.Where(func(r testbed.Result) bool { return slices.Index(addresses, r.Backend)/f.servers == r.Class })
+		f.summary, f.stayed = results.Summary(), float64(len(local))/float64(len(good))
 		return err
 	})
 	group.Go(func() error {
@@ -93,7 +114,7 @@ func (f *fleet) drive(ctx context.Context) error {
 		return f.strike(f.backends[:f.servers], false)
 	})
 	group.Go(func() (err error) {
-		for at := warmUp; f.prefers && err == nil && at <= f.length(); at += time.Second {
+		for at := warmUp; f.contestant == withZone && err == nil && at <= f.length(); at += time.Second {
 			testbed.SleepUntil(ctx, start.Add(at))
 			err = f.count(ctx)
 		}
@@ -119,17 +140,13 @@ func (f *fleet) count(ctx context.Context) error {
 	return nil
 }
 
-// stayedBetween covers the first so many proxies, between two of the counts.
-func (f *fleet) stayedBetween(from, to, proxies int) float64 {
+// stayedBetween covers the troubled zone's proxies, between two of the counts.
+func (f *fleet) stayedBetween(from, to int) float64 {
 	var stayed, left uint64
-	for i := range proxies {
+	for i := range f.proxies {
 		stayed, left = stayed+f.counts[to][i].Stayed-f.counts[from][i].Stayed, left+f.counts[to][i].Left-f.counts[from][i].Left
 	}
 	return float64(stayed) / float64(stayed+left)
-}
-
-func (f *fleet) stayed() float64 {
-	return f.stayedBetween(0, int(f.measured.Seconds()), len(f.processes))
 }
 
 // backAfter gives the end of the first window after the trouble in which traffic is back.
@@ -139,7 +156,7 @@ func (f *fleet) backAfter() string {
 	}
 	end := int(f.measured.Seconds())
 	for to := end + backWindow; to < len(f.counts); to++ {
-		if f.stayedBetween(to-backWindow, to, f.proxies) >= backShare {
+		if f.stayedBetween(to-backWindow, to) >= backShare {
 			return fmt.Sprint(to-end, " s")
 		}
 	}

@@ -1,5 +1,5 @@
-// Zones compares real Caddys that prefer their own zone with the same Caddys that do not, while all
-// is well and while one zone is in trouble. Run it from the bench directory.
+// Zones compares real Caddys that prefer their own zone with the same Caddys that do not, and
+// with NGINX, while all is well and while one zone is in trouble. Run it from the bench directory.
 package main
 
 import (
@@ -23,6 +23,7 @@ type settings struct {
 	programs                  proxy.Programs
 	zones                     []int
 	proxies, servers, workers int // in each zone
+	maxConns                  int
 	mixed                     bool
 	options                   []string
 	measured                  time.Duration
@@ -37,6 +38,7 @@ func main() {
 	pflag.IntVar(&s.proxies, "proxies", 2, "proxies in each zone")
 	pflag.IntVar(&s.servers, "servers", 4, "servers in each zone")
 	pflag.IntVar(&s.workers, "workers", 2, "workers of each server")
+	pflag.IntVar(&s.maxConns, "max-conns", 0, "NGINX's max_conns for its own zone's servers (default: the workers)")
 	pflag.BoolVar(&s.mixed, "mixed", false, "routes of 5 ms, 50 ms and 2 s, in place of exponential service of 20 ms")
 	pflag.StringArrayVar(&s.options, "option", nil, "a further line for both lb_policy blocks; may be repeated")
 	pflag.DurationVar(&s.measured, "measured", 15*time.Second, "how long each situation is measured")
@@ -57,12 +59,18 @@ func (s *settings) run(ctx context.Context, caddy, only string) error {
 		return fmt.Errorf("--only: %w", err)
 	case len(s.zones) == 0 || slices.Min(s.zones) < 2 || slices.Min(sizes) < 1 || slices.Max(sizes) > 32 || pflag.NArg() > 0:
 		return errors.New("want 2 to 32 zones, 1 to 32 each of proxies, servers and workers, and no other arguments")
+	case s.maxConns < 0:
+		return errors.New("want a --max-conns that is not negative")
 	case s.measured < time.Second || s.measured > 10*time.Minute:
 		return errors.New("want --measured from 1s to 10m")
 	}
 	chosen := slices.DeleteFunc(slices.Clone(situations), func(one situation) bool { return !wanted.MatchString(one.name) })
 	if len(chosen) == 0 {
 		return fmt.Errorf("no situation matches %q", only)
+	}
+	peer, err := proxy.Find(proxy.NGINX)
+	if err != nil {
+		return err
 	}
 	dir, err := os.MkdirTemp("", "dway-bench-")
 	if err != nil {
@@ -72,8 +80,9 @@ func (s *settings) run(ctx context.Context, caddy, only string) error {
 	if caddy, err = proxy.CaddyOrBuild(ctx, caddy, dir); err != nil {
 		return err
 	}
-	s.programs = proxy.Programs{proxy.Caddy: caddy}
-	fmt.Print("| Situation | Zones | Stayed | Mean, over that without | p99, likewise | Failed, with and without | Back after |\n|---|--:|--:|--:|--:|--:|--:|\n")
+	s.programs = proxy.Programs{proxy.Caddy: caddy, proxy.NGINX: peer}
+	fmt.Print("Each cell has the share that stayed in its zone, the mean and the p99 in ms, and the failures.\n\n",
+		"| Situation | Zones | dway with zone | dway without | NGINX | dway is back after |\n|---|--:|--:|--:|--:|--:|\n")
 	for _, one := range chosen {
 		if err := s.compare(ctx, one); err != nil {
 			return fmt.Errorf("%s: %w", one.name, err)
@@ -91,8 +100,8 @@ func (s *settings) compare(ctx context.Context, one situation) error {
 		}
 	}()
 	for _, zones := range s.zones {
-		for _, prefers := range []bool{true, false} {
-			f := &fleet{settings: s, situation: one, zoneCount: zones, prefers: prefers}
+		for c := range contestants {
+			f := &fleet{settings: s, situation: one, zoneCount: zones, contestant: c}
 			fleets = append(fleets, f)
 			if err := f.start(ctx); err != nil {
 				return err
@@ -109,11 +118,12 @@ func (s *settings) compare(ctx context.Context, one situation) error {
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	for pair := range slices.Chunk(fleets, 2) {
-		with, without := pair[0].summary, pair[1].summary
-		fmt.Printf("| %s | %d | %.0f%% | %.2f | %.2f | %d and %d | %s |\n", one.name, pair[0].zoneCount, 100*pair[0].stayed(),
-			float64(with.Latency.Mean)/float64(without.Latency.Mean), float64(with.Latency.P99)/float64(without.Latency.P99),
-			with.Failed, without.Failed, pair[0].backAfter())
+	for row := range slices.Chunk(fleets, int(contestants)) {
+		fmt.Printf("| %s | %d |", one.name, row[0].zoneCount)
+		for _, f := range row {
+			fmt.Printf(" %.0f%%, %.1f, %.0f, %d |", 100*f.stayed, 1000*f.summary.Latency.Mean.Seconds(), 1000*f.summary.Latency.P99.Seconds(), f.summary.Failed)
+		}
+		fmt.Printf(" %s |\n", row[withZone].backAfter())
 	}
 	return nil
 }

@@ -45,6 +45,8 @@ type Config struct {
 	Weights []int
 	// MaxInFlight, unless 0, limits each backend, and makes further requests wait in the proxy.
 	MaxInFlight int
+	// Backups is how many of the last backends NGINX uses only while the others are down or at MaxInFlight.
+	Backups int
 	// QueueTimeout is how long those requests may wait. 0 means 30 s, which no run reaches.
 	QueueTimeout time.Duration
 	// Classes, if above 1, orders the waiting requests by their Priority header.
@@ -94,6 +96,7 @@ func workerUser() (string, error) {
 type server struct {
 	Address string
 	Weight  int
+	Backup  bool
 }
 
 // Text returns the configuration file of a proxy that listens on the port, and
@@ -101,7 +104,7 @@ type server struct {
 func (c Config) Text(port int, backends []string) (string, error) {
 	servers := make([]server, len(backends))
 	for i, address := range backends {
-		servers[i] = server{address, 1}
+		servers[i] = server{address, 1, i >= len(backends)-c.Backups}
 		if c.Weights != nil {
 			servers[i].Weight = c.Weights[i]
 		}

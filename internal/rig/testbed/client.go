@@ -2,6 +2,7 @@ package testbed
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -22,8 +23,9 @@ type caller interface {
 
 // reply is zero if no whole response came.
 type reply struct {
-	status int
-	hit    bool
+	status  int
+	hit     bool
+	backend string
 }
 
 // client keeps HTTP/1.1 connections to one target alive until its context ends.
@@ -110,7 +112,12 @@ func (conn *connection) send(request []byte, deadline time.Time) error {
 
 func (c *client) receive(conn *connection) reply {
 	response, err := http.ReadResponse(conn.reader, nil)
+	var backend string
 	if err == nil {
+		if response.StatusCode == http.StatusOK {
+			body, _ := conn.reader.Peek(int(response.ContentLength)) // A backend answers with its address.
+			backend = string(bytes.TrimSpace(body))
+		}
 		_, err = io.Copy(io.Discard, response.Body)
 	}
 	if err != nil {
@@ -124,7 +131,7 @@ func (c *client) receive(conn *connection) reply {
 		c.idle = append(c.idle, conn)
 		c.mu.Unlock()
 	}
-	return reply{response.StatusCode, response.Header.Get(hitHeader) != ""}
+	return reply{response.StatusCode, response.Header.Get(hitHeader) != "", backend}
 }
 
 func (conn *connection) discard() {

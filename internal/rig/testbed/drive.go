@@ -78,7 +78,7 @@ func Drive(ctx context.Context, load Load) (Results, error) {
 			result.Late = time.Since(due)
 			if outstanding.Add(1) <= MaxOutstanding {
 				got := target.call(r, due.Add(cmp.Or(load.Timeout, DefaultTimeout)))
-				result.Status, result.Hit = got.status, got.hit
+				result.Status, result.Hit, result.Backend = got.status, got.hit, got.backend
 			}
 			outstanding.Add(-1)
 			result.Latency = time.Since(due)

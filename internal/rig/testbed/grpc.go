@@ -84,7 +84,7 @@ func (c *grpcClient) call(r request, deadline time.Time) reply {
 	var trailer metadata.MD
 	switch status.Code(c.conn.Invoke(ctx, grpcMethod+strings.ReplaceAll(r.Path, "/", "_"), new(emptypb.Empty), new(emptypb.Empty), grpc.Trailer(&trailer))) {
 	case codes.OK:
-		return reply{http.StatusOK, len(trailer.Get(hitHeader)) > 0}
+		return reply{status: http.StatusOK, hit: len(trailer.Get(hitHeader)) > 0}
 	case codes.DeadlineExceeded, codes.Canceled:
 		return reply{}
 	default:

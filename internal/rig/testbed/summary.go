@@ -17,6 +17,8 @@ type Result struct {
 	Status int
 	// Hit says that the backend had the request's key in its cache.
 	Hit bool
+	// Backend is the address of the one that gave a good answer over HTTP/1.1.
+	Backend string
 }
 
 // OK reports whether the request succeeded.
