@@ -32,9 +32,12 @@ Unless --reports is given, the servers are taken to report nothing, and the advi
 separately what reports would add.
 
 The traffic is the traces that are named (- is standard input), or else Poisson
-arrivals. The advice is a valid Caddyfile, but its address and upstreams are
-placeholders: copy the lb_policy block into your own configuration.`,
-		Example: `  dway advise access.log --servers 24 --workers 4 --balancers 8
+arrivals. At loads above 0.95 queues take long to settle, so raise --requests.
+
+The advice is a valid Caddyfile, but its address and upstreams are placeholders:
+copy the lb_policy block into your own configuration.`,
+		Example: `  dway advise access.log
+  dway advise access.log --servers 24 --workers 4 --balancers 8
   dway advise --balancers 16 --load 0.95 --target-p99 200ms`,
 		RunE: f.advise,
 	}
