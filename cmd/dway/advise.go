@@ -41,7 +41,7 @@ copy the lb_policy block into your own configuration.`,
   dway advise --balancers 16 --load 0.95 --target-p99 200ms`,
 		RunE: f.advise,
 	}
-	f.scenario.spec.Brief, f.scenario.spec.FitWorkers = true, true
+	f.scenario.spec.Brief, f.scenario.spec.Reproduces = true, true
 	f.scenario.spec.Network = replay.TypicalNetwork()
 	f.scenario.add(cmd, "the `NUMBER` of requests in each run (default 50000 or more, or a trace's busiest 100000)")
 	f.options.add(cmd)

@@ -79,7 +79,11 @@ type parser struct {
 }
 
 func (p parser) newBatch(size int) *batch {
-	return &batch{entries: make([]entry, 0, size), labeller: labeller{p.options, map[string]label{}}}
+	b := &batch{entries: make([]entry, 0, size), labeller: labeller{p.options, map[string]label{}}}
+	if p.options.tagged() {
+		b.details = make([]details, 0, size)
+	}
+	return b
 }
 
 func (p parser) lines(block source.Block) *batch {

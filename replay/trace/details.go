@@ -117,12 +117,14 @@ func hashOf(field string) uint64 {
 func withoutIDs(target string) string {
 	path, _, _ := strings.Cut(target, "?")
 	var plain strings.Builder
+	plain.Grow(len(path) + 1)
 	for segment := range strings.SplitSeq(path, "/") {
 		if segment != "" && pathid.Is(segment) {
 			segment = "0"
 		}
 		if segment != "" {
-			plain.WriteString("/" + segment)
+			plain.WriteByte('/')
+			plain.WriteString(segment)
 		}
 	}
 	return cmp.Or(plain.String(), "/")

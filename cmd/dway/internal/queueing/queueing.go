@@ -8,6 +8,7 @@ package queueing
 
 import (
 	"slices"
+	"sort"
 	"time"
 )
 
@@ -29,6 +30,17 @@ func (r Request) end() time.Duration { return r.Arrival + r.latency() }
 // Reading returns how long a request would have taken, round trip included, had it found a
 // worker free. It must be given all the requests of a log, in order.
 type Reading func(Request) time.Duration
+
+// Fewest returns the least number of workers that is enough, or about the given most if none is.
+// It tries few numbers, and small ones first.
+func Fewest(most int, enough func(workers int) bool) int {
+	above := 1
+	for above < most && !enough(above) {
+		above *= 2
+	}
+	from := above/2 + 1
+	return from + sort.Search(above-from, func(more int) bool { return enough(from + more) })
+}
 
 // byRoute holds durations for each route.
 type byRoute map[string][]time.Duration

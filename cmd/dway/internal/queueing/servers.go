@@ -4,7 +4,6 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"sort"
 	"time"
 )
 
@@ -36,10 +35,13 @@ const (
 // nil if the log shows no queue: the servers may have been idle, or have started every request at
 // once, or the stamps may be too coarse.
 func AtServers(log []Request, assumedRoundTrip time.Duration) *Servers {
+	if !slices.ContainsFunc(log, func(r Request) bool { return r.Server != 0 }) {
+		return nil
+	}
 	s := &Servers{RoundTrip: assumedRoundTrip}
-	s.Workers = 1 + sort.Search(len(log), func(fewer int) bool {
-		s.Workers = fewer + 1
-		return s.divide(log).isPossible(s.Workers)
+	s.Workers = Fewest(len(log), func(workers int) bool {
+		s.Workers = workers
+		return s.divide(log).isPossible(workers)
 	})
 	d := s.divide(log)
 	if d.waiters < max(waitersPerWorker*s.Workers, leastWaiters) || rise(d.withWait, d.direct) == 0 {

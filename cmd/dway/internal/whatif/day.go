@@ -17,7 +17,7 @@ type day struct {
 	sample []logged
 	// mean is its latency in seconds, and atProxy the part of that which was logged as a wait.
 	mean, atProxy float64
-	// result is its latency, in the form that a replay has.
+	// result is its latency, in the form that a replay has. It is there only for [Spec.Reproduces].
 	result replay.Result
 	// named is the number of servers that the log names, if it does.
 	named int
@@ -67,8 +67,8 @@ func (d *day) waiting() float64 {
 	return max(1-work/float64(len(d.sample))/d.mean, 0)
 }
 
-func readDay(ctx context.Context, all log, from time.Duration) (*day, error) {
-	d := &day{}
+func readDay(ctx context.Context, all log, p *profile) (*day, error) {
+	d, from := &day{sample: make([]logged, 0, min(p.count, briefOfTrace))}, p.busiest(briefOfTrace)
 	for r, err := range all {
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return nil, ReadError{err}
@@ -91,19 +91,22 @@ func readDay(ctx context.Context, all log, from time.Duration) (*day, error) {
 // studyDay finds the queueing in a log. It gives the scenario the workers and the round trip
 // that the log shows, where the user gave none.
 func (s *Scenario) studyDay(ctx context.Context, t *trace.Trace, routes routeTree, p *profile, named int) (*day, error) {
-	d, err := readDay(ctx, readLog(t, routes), p.busiest(briefOfTrace))
+	d, err := readDay(ctx, readLog(t, routes), p)
 	if err != nil {
 		return nil, err
 	}
-	if d.result, err = d.asLogged(ctx, s); err != nil {
-		return nil, err
+	if s.Reproduces {
+		if d.result, err = d.asLogged(ctx, s); err != nil {
+			return nil, err
+		}
 	}
 	sample, durations := make([]queueing.Request, len(d.sample)), make([]time.Duration, len(d.sample))
 	for i, r := range d.sample {
 		sample[i], durations[i] = r.forQueueing(), r.Service
 	}
 	// No request is quicker than the round trip, but a few may be files that the proxy served itself.
-	if slices.Sort(durations); s.RoundTripAssumed {
+	if s.RoundTripAssumed && s.Network.RoundTrip > 0 {
+		slices.Sort(durations)
 		s.Network.RoundTrip = min(s.Network.RoundTrip, Round(durations[len(durations)/10]))
 	}
 	d.named, d.roundTrip = named, s.Network.RoundTrip

@@ -117,12 +117,24 @@ func printable(text string) string {
 	}, text)
 }
 
-func callOf(cursor *trace.Cursor, routes routeTree) *replay.Call {
-	call := cursor.Call()
-	if call == (trace.Call{}) {
+// calls lets the requests that are alike share one call, up to mostCounted different ones.
+type calls struct {
+	routes routeTree
+	known  map[trace.Call]*replay.Call
+}
+
+func (c calls) of(logged trace.Call) *replay.Call {
+	if logged == (trace.Call{}) {
 		return nil
 	}
-	return &replay.Call{Method: call.Method, Path: call.Path, Tenant: call.Tenant, Route: routes.find(call.Method, call.Path)}
+	call := c.known[logged]
+	if call == nil {
+		call = &replay.Call{Method: logged.Method, Path: logged.Path, Tenant: logged.Tenant, Route: c.routes.find(logged.Method, logged.Path)}
+		if len(c.known) < mostCounted {
+			c.known[logged] = call
+		}
+	}
+	return call
 }
 
 // usage is the part of a trace that one route or tenant has.
@@ -133,15 +145,16 @@ func (u usage) with(r replay.Request) usage {
 }
 
 // findFlows chooses the routes and tenants to report on, and returns all the routes. It has a
-// balancer learn them, so that they are those that a proxy would find.
-func (s *Scenario) findFlows(ctx context.Context, all requests) (routeTree, error) {
-	learner, err := balancer.New(balancer.Config{MaxInFlight: 1, Now: func() time.Time { return time.Time{} }}, balancer.Servers("server"))
+// balancer learn them, so that they are those that a proxy would find. It passes each request
+// to visit too, which spares another reading of the trace.
+func (s *Scenario) findFlows(ctx context.Context, all requests, visit func(replay.Request)) (routeTree, error) {
+	learner, err := balancer.New(balancer.Config{Now: func() time.Time { return time.Time{} }}, balancer.Servers("server"))
 	if err != nil {
 		return nil, err
 	}
 	learned, routes, tenants := map[balancer.Route]usage{}, map[string]usage{}, map[string]usage{}
 	err = each(ctx, all, func(r replay.Request) {
-		if r.Call == nil {
+		if visit(r); r.Call == nil {
 			return
 		}
 		if r.Call.Path != "" {
@@ -211,14 +224,20 @@ func (t routeTree) add(name string) {
 	branch.name = name
 }
 
+func (t routeTree) step(segment string) *routeBranch {
+	if branch := t[segment]; branch != nil {
+		return branch
+	}
+	return t["*"]
+}
+
 func (t routeTree) find(method, path string) string {
 	const mostSegments = 8 // as in the balancer
-	branch, depth := cmp.Or(t[method], t["*"]), 0
-	for segment := range strings.FieldsFuncSeq(path, isSlash) {
-		if depth++; branch == nil || depth > mostSegments {
-			break
+	branch, depth := t.step(method), 0
+	for segment := range strings.SplitSeq(path, "/") {
+		if segment != "" && branch != nil && depth < mostSegments {
+			branch, depth = branch.below.step(segment), depth+1
 		}
-		branch = cmp.Or(branch.below[segment], branch.below["*"])
 	}
 	if branch == nil || path == "" {
 		return ""

@@ -53,19 +53,31 @@ func each(ctx context.Context, all requests, visit func(replay.Request)) error {
 	return nil
 }
 
+// newProfile returns a profile to which the requests, of known number and span, are still to be added.
+func newProfile(count int64, span time.Duration) profile {
+	p := profile{count: count, span: span}
+	if span > 0 {
+		p.windows = make([]window, min(count/windowRequests+1, maxWindows))
+	}
+	return p
+}
+
+func (p *profile) add(r replay.Request) {
+	seconds := r.Service.Seconds()
+	if p.work, p.squares = p.work+seconds, p.squares+seconds*seconds; p.span > 0 {
+		w := &p.windows[min(int(float64(r.At)/float64(p.span)*float64(len(p.windows))), len(p.windows)-1)]
+		w.count, w.work = w.count+1, w.work+seconds
+	}
+}
+
+// measure reads the requests twice, as it needs their number and span first.
 func measure(ctx context.Context, all requests) (p profile, err error) {
-	err = each(ctx, all, func(r replay.Request) {
-		seconds := r.Service.Seconds()
-		p.count, p.span, p.work, p.squares = p.count+1, r.At, p.work+seconds, p.squares+seconds*seconds
-	})
-	if err != nil || p.span == 0 {
+	if err := each(ctx, all, func(r replay.Request) { p.count, p.span = p.count+1, r.At }); err != nil {
 		return p, err
 	}
-	p.windows = make([]window, min(p.count/windowRequests+1, maxWindows))
-	return p, each(ctx, all, func(r replay.Request) {
-		w := &p.windows[min(int(float64(r.At)/float64(p.span)*float64(len(p.windows))), len(p.windows)-1)]
-		w.count, w.work = w.count+1, w.work+r.Service.Seconds()
-	})
+	p = newProfile(p.count, p.span)
+	err = each(ctx, all, p.add)
+	return p, err
 }
 
 func (p *profile) windowSeconds() float64 { return p.span.Seconds() / float64(len(p.windows)) }

@@ -108,7 +108,7 @@ func (d *day) compare(replayed []replay.Result) (mean, typical Series) {
 // agrees with it. It returns nil if the scenario's service times are not from logged latencies.
 func (s *Scenario) Reproduce(ctx context.Context, firstSeed uint64, seeds int) (*Reproduction, error) {
 	d := s.day
-	if d == nil {
+	if d == nil || !s.Reproduces {
 		return nil, nil
 	}
 	var likeliest *Reproduction

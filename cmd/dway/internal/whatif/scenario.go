@@ -64,9 +64,9 @@ type Spec struct {
 	Speed float64
 	// DurationsAreWork says that a trace's durations have no queueing and no network in them.
 	DurationsAreWork bool
-	// FitWorkers gives the servers, if neither the user nor the log says how many workers they have,
-	// the fewest with which replay reproduces the log.
-	FitWorkers bool
+	// Reproduces prepares for [Scenario.Reproduce]. If neither the user nor the order of a log's
+	// answers gives the workers, the servers get as many as reproduce the log best.
+	Reproduces bool
 	// KeyFrom is where in a trace the keys were found.
 	KeyFrom string
 	// ShowNames reports a trace's tenants by their names, which may be secrets, and not by hashes.

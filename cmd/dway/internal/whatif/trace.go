@@ -29,23 +29,22 @@ func (spec Spec) Replay(ctx context.Context, t *trace.Trace) (*Scenario, error) 
 	case s.Service.Family != "":
 		s.notef("Service times are drawn from %s, in place of the trace's own.", FormatService(s.Service))
 	}
-	routes, err := s.findFlows(ctx, readTrace(t, s.Service, s.Seed, nil))
+	p := newProfile(summary.Replayed.Requests, summary.Replayed.Span)
+	routes, err := s.findFlows(ctx, readTrace(t, s.Service, s.Seed, nil), p.add)
 	if err != nil {
 		return nil, err
 	}
 	all := readTrace(t, s.Service, s.Seed, routes)
-	p, err := measure(ctx, all)
-	if err != nil {
-		return nil, err
-	}
 	named := namedServers(summary)
 	s.WorkersGuessed = spec.Servers == 0 && spec.Pool.Workers == 0
 	if summary.Replayed.Service == trace.ServiceLogged && s.Service.Family == "" && !s.DurationsAreWork {
 		if s.day, err = s.studyDay(ctx, t, routes, &p, named); err != nil {
 			return nil, err
 		}
-		all = s.day.workOf(readLog(t, routes))
-		if p, err = measure(ctx, all); err != nil {
+	}
+	if s.day != nil && (s.day.reading != nil || s.day.roundTrip > 0) {
+		all, p = s.day.workOf(readLog(t, routes)), newProfile(p.count, p.span)
+		if err := each(ctx, all, p.add); err != nil {
 			return nil, err
 		}
 	}
@@ -86,9 +85,9 @@ type log = iter.Seq2[logged, error]
 
 func readLog(t *trace.Trace, routes routeTree) log {
 	return func(yield func(logged, error) bool) {
-		cursor := t.Requests()
+		cursor, calls := t.Requests(), calls{routes, map[trace.Call]*replay.Call{}}
 		for r, ok := cursor.Next(); ok; r, ok = cursor.Next() {
-			request := replay.Request{At: r.Arrival, Service: r.Service, Class: r.Class, Content: contentOf(cursor), Call: callOf(cursor, routes)}
+			request := replay.Request{At: r.Arrival, Service: r.Service, Class: r.Class, Content: contentOf(cursor), Call: calls.of(cursor.Call())}
 			if !yield(logged{request, cursor.Passage()}, nil) {
 				return
 			}

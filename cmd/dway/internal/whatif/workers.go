@@ -3,7 +3,6 @@ package whatif
 import (
 	"context"
 	"math"
-	"sort"
 
 	"github.com/dwaylb/dway/cmd/dway/internal/queueing"
 )
@@ -19,7 +18,7 @@ const (
 func (s *Scenario) studyPool(ctx context.Context, d *day, sample []queueing.Request, servers int) error {
 	f := workerFit{day: d, pool: *s, sample: sample}
 	f.pool.Servers = servers
-	if s.Pool.Workers > 0 || !s.FitWorkers {
+	if s.Pool.Workers > 0 || !s.Reproduces {
 		if s.Pool.Workers > 0 || s.Servers > 0 {
 			f.readWith(max(s.Pool.Workers, 1))
 		}
@@ -82,12 +81,7 @@ func (f *workerFit) best(ctx context.Context) int {
 		}
 		return f.excess(ctx, workers) <= noWait
 	}
-	most := 1
-	for most < len(f.sample) && !enough(most) {
-		most *= 2
-	}
-	fewer := most / 2
-	workers := fewer + 1 + sort.Search(most-fewer-1, func(i int) bool { return enough(fewer + 1 + i) })
+	workers := queueing.Fewest(len(f.sample), enough)
 	f.readWith(workers)
 	for excess := f.excess(ctx, workers); f.sawWaiting() && excess > noWait; workers++ {
 		next := f.excess(ctx, workers+1)

@@ -74,11 +74,19 @@ func (s *Spool) Add(item Item) error {
 		}
 	}
 	if s.width == taggedBytes {
-		s.items = append(s.items, item)
+		s.items = appendDoubling(s.items, item)
 	} else {
-		s.pairs = append(s.pairs, pair{item.Key, item.Value})
+		s.pairs = appendDoubling(s.pairs, pair{item.Key, item.Value})
 	}
 	return nil
+}
+
+// appendDoubling copies a long list once in all as it grows, where append would do so four times.
+func appendDoubling[T Item | pair](list []T, item T) []T {
+	if len(list) == cap(list) {
+		list = append(make([]T, 0, max(2*len(list), 1)), list...)
+	}
+	return append(list, item)
 }
 
 func (s *Spool) sort() {
