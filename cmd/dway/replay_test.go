@@ -153,3 +153,26 @@ func TestReplayWhenInterrupted(t *testing.T) {
 		t.Errorf("status %d, stdout %s", status, stdout)
 	}
 }
+
+func TestASlowRouteDoesNotDecideTheVerdict(t *testing.T) {
+	for _, seeds := range []string{"1", "10"} {
+		text, _ := mustRunLine(t, "replay ../../examples/traces/gunicorn.log.gz --max-in-flight 4 --fair route --seeds "+seeds)
+		for _, want := range []string{"\n\ndway is ", "in the p99 of the typical route.", "Under dway, GET /api/items/* gains most", "mostly the time of GET /export."} {
+			if !strings.Contains(text, want) || strings.Contains(text, "least_conn is") {
+				t.Errorf("want %q, and no win for least_conn, in\n%s", want, text)
+			}
+		}
+	}
+}
+
+func TestTheVerdictCountsTheLossesOfAllSeeds(t *testing.T) {
+	const flags = "--policy random --servers 4 --requests 100 --load 0.3 --fault fail:1"
+	var errors int
+	for seed := 1; seed <= 4; seed++ {
+		errors += replayJSON(t, fmt.Sprint(flags, " --seeds 1 --seed ", seed)).Results[0].Errors
+	}
+	text, _ := mustRunLine(t, "replay --seeds 4 "+flags)
+	if want := fmt.Sprintf("\nrandom loses %.0f%% of the requests.", float64(errors)/4); !strings.Contains(text, want) {
+		t.Errorf("want %q in\n%s", want, text)
+	}
+}

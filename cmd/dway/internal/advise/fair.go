@@ -3,7 +3,6 @@ package advise
 import (
 	"context"
 	"fmt"
-	"math"
 	"strings"
 
 	"github.com/dwaylb/dway/balancer"
@@ -16,8 +15,6 @@ const (
 	// fair must lower the typical flow's p99 by fairGain, and may raise that of the most urgent class by fairCost.
 	// It is not judged by the p99 of all requests, which is mostly the slowest route's own time.
 	fairGain, fairCost = 0.25, 0.1
-	// A flow with fewer requests has no p99 to go by.
-	fewestInFlow = 100
 )
 
 // flow names a route or a tenant.
@@ -38,20 +35,15 @@ type flowTrial struct {
 }
 
 func (t *trial) addFlows(flows []whatif.Flow) {
-	logs, count := 0.0, 0.0
 	for i, f := range flows {
 		if i == len(t.flows) {
 			t.flows = append(t.flows, flowTrial{flow: flow{f.Kind, f.Name}, rare: len(t.mean) > 1})
 		}
 		known, p99 := &t.flows[i], f.Latency.Quantile(tail).Seconds()
 		known.mean, known.p99 = append(known.mean, f.Latency.Mean().Seconds()), append(known.p99, p99)
-		if f.Requests >= fewestInFlow && p99 > 0 {
-			logs, count = logs+math.Log(p99), count+1
-		} else {
-			known.rare = true
-		}
+		known.rare = known.rare || f.Rare()
 	}
-	t.flowP99 = append(t.flowP99, math.Exp(logs/max(count, 1)))
+	t.flowP99 = append(t.flowP99, whatif.TypicalP99(flows))
 }
 
 // fairOptions returns the options with each kind of fairness and each limit that is worth trying.
@@ -84,7 +76,7 @@ func (s *search) addFairness(ctx context.Context, incumbent *trial) (*trial, err
 	trials, err := s.try(ctx, s.question.fairOptions(incumbent.options))
 	best, class := incumbent, s.tried[0].goalClass()
 	for _, t := range trials {
-		if err != nil || t.objection(s.tried[0]) != "" || !t.flowP99.Below(incumbent.flowP99) ||
+		if err != nil || t.objection(s.tried[0]) != "" || !t.flowP99.Positive() || !t.flowP99.Below(incumbent.flowP99) ||
 			t.flowP99.Average() > min((1-fairGain)*incumbent.flowP99.Average(), best.flowP99.Average()) ||
 			class >= 0 && s.goalOf(t).Average() > (1+fairCost)*s.goalOf(incumbent).Average() {
 			continue

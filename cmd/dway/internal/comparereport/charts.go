@@ -104,11 +104,12 @@ func (c Comparison) queues() htmlpage.Figure {
 }
 
 // withLosses names a run in a chart of latency, which cannot show the requests that it lost.
+// Like the chart, it is of the first seed.
 func withLosses(label string, o *whatif.Outcome) string {
 	if o.Lost() == 0 {
 		return label
 	}
-	return label + " (" + lostText(o) + " lost)"
+	return label + " (" + losses{float64(o.Requests), float64(o.Lost())}.text() + " lost)"
 }
 
 // tails draws each run's distribution, with the slowest requests spread out.

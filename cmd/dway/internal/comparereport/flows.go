@@ -1,6 +1,7 @@
 package comparereport
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/dwaylb/dway/cmd/dway/internal/whatif"
@@ -35,6 +36,63 @@ func (c Comparison) flows(kind string) tabular.Table {
 		table.Rows = append(table.Rows, rows[name]...)
 	}
 	return table
+}
+
+// flowFinding says which route or tenant gains most under a, as against b, and which pays most.
+func (c Comparison) flowFinding(a, b *whatif.Outcome) string {
+	var parts []string
+	if flow, ratio, name := c.mostHelped(a, b); flow != "" {
+		parts = append(parts, fmt.Sprintf("%s gains most (%s as fast in the %s)", flow, times(ratio), name))
+	}
+	if flow, ratio, name := c.mostHelped(b, a); flow != "" {
+		parts = append(parts, fmt.Sprintf("%s pays most (%s as slow in the %s)", flow, times(ratio), name))
+	}
+	if len(parts) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("Under %s, %s.", c.label(a), whatif.List(parts))
+}
+
+// mostHelped returns the flow that a speeds up most, as against b, with the ratio and the name of its measure.
+// It counts only clear wins that stand out from the figures of all requests and of each class,
+// and that do not come from losing requests.
+func (c Comparison) mostHelped(a, b *whatif.Outcome) (label string, most float64, name string) {
+	const standsOut = 1.2
+	told := 1.0
+	for class := range a.Classes {
+		if m := classP99(class); len(a.Classes) > 1 && m.wins(a, b) {
+			told = max(told, m.ratio(a, b))
+		}
+	}
+	for _, f := range c.Scenario.Flows(&a.Result) {
+		spreads := map[*whatif.Outcome]whatif.Spread{a: c.flowSpread(a, f.Label()), b: c.flowSpread(b, f.Label())}
+		if f.Rare() || lossesIn(spreads[a]).exceed(lossesIn(spreads[b])) {
+			continue
+		}
+		for _, pair := range []struct {
+			all    measure
+			series func(*whatif.Outcome) whatif.Series
+		}{
+			{p99Latency, func(o *whatif.Outcome) whatif.Series { return spreads[o].P99 }},
+			{meanLatency, func(o *whatif.Outcome) whatif.Series { return spreads[o].Mean }},
+		} {
+			m := measure{pair.all.name, pair.series}
+			if m.wins(a, b) && !m.mayBeLuck(a, b) && m.ratio(a, b) > max(most, standsOut*max(pair.all.ratio(a, b), told)) {
+				label, most, name = f.Label(), m.ratio(a, b), m.name
+			}
+		}
+	}
+	return label, most, name
+}
+
+func (c Comparison) flowSpread(o *whatif.Outcome, label string) whatif.Spread {
+	var only whatif.Flow
+	for _, f := range c.Scenario.Flows(&o.Result) {
+		if f.Label() == label {
+			only = f
+		}
+	}
+	return spreadOf(o.FlowSpreads[label], only.Stats)
 }
 
 type flow struct {

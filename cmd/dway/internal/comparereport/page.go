@@ -153,7 +153,7 @@ func (c Comparison) facts() (facts htmlpage.Facts) {
 		if c.seeds() > 1 {
 			fact.Label += fmt.Sprintf(", on %d seeds", c.seeds())
 		}
-		if !byLosses && o.Lost() > 0 {
+		if !byLosses && lostShare(o) > 0 {
 			fact.Label += ", with " + lostText(o) + " of the requests lost"
 		}
 		facts = append(facts, fact)

@@ -46,8 +46,43 @@ func classP99(class int) measure {
 	}}
 }
 
+// routeP99 is the geometric mean of the routes' p99.
+func (c Comparison) routeP99() measure {
+	return measure{"p99 of the typical route", func(o *whatif.Outcome) whatif.Series {
+		if len(o.RouteP99) > 0 {
+			return o.RouteP99
+		}
+		return whatif.Series{whatif.TypicalP99(c.Scenario.RouteFlows(&o.Result))}
+	}}
+}
+
+// slowRoute names the route whose own time decides the p99 of all requests in some run, if there is one.
+// It has over 1% of the requests, usually takes far longer than the rest, and reaches that p99.
+func (c Comparison) slowRoute() string {
+	const farLonger = 10
+	for i := range c.Outcomes {
+		o := &c.Outcomes[i]
+		routes := c.Scenario.RouteFlows(&o.Result)
+		for _, f := range routes {
+			if 100*f.Served() > o.Served() && f.Latency.Quantile(0.5) > farLonger*o.Latency.Quantile(0.5) &&
+				f.Latency.Quantile(0.99) >= o.Latency.Quantile(0.99) && whatif.TypicalP99(routes) > 0 {
+				return f.Label()
+			}
+		}
+	}
+	return ""
+}
+
+// tail is the p99 that tells the runs apart.
+func (c Comparison) tail() measure {
+	if c.slowRoute() != "" {
+		return c.routeP99()
+	}
+	return p99Latency
+}
+
 func (c Comparison) measures() []measure {
-	measures := []measure{meanLatency, p99Latency}
+	measures := []measure{meanLatency, c.tail()}
 	for class := 0; c.Scenario.Classes > 1 && class < c.Scenario.Classes; class++ {
 		measures = append(measures, classP99(class))
 	}
@@ -59,7 +94,7 @@ func (c Comparison) goal() measure {
 	if c.Scenario.Classes > 1 && slices.ContainsFunc(c.Outcomes, func(o whatif.Outcome) bool { return classP99(0).of(&o).Positive() }) {
 		return classP99(0)
 	}
-	return p99Latency
+	return c.tail()
 }
 
 // average is over the seeds. It is infinite for a run that served nothing on one of them.
@@ -92,14 +127,34 @@ func (m measure) mayBeLuck(winner, loser *whatif.Outcome) bool {
 	return low <= 0
 }
 
-func lostShare(o *whatif.Outcome) float64 { return float64(o.Lost()) / float64(max(o.Requests, 1)) }
-
-// losesMore reports whether a loses clearly more requests than b, on the first seed. The excess must be
-// a tenth of the requests beyond the p99, and three standard deviations of a difference of two counts.
-func losesMore(a, b *whatif.Outcome) bool {
-	const leastShare, deviations = 0.001, 3
-	return lostShare(a)-lostShare(b) > leastShare && float64(a.Lost()-b.Lost()) > deviations*math.Sqrt(float64(a.Lost()+b.Lost()))
+// spreadOf returns a run's figures on all seeds or, if it was not repeated, on its only one.
+func spreadOf(all whatif.Spread, only replay.Stats) whatif.Spread {
+	if len(all.Requests) > 0 {
+		return all
+	}
+	return whatif.Spread{}.With(only)
 }
+
+// losses is how many requests there were, and how many were lost, on average over the seeds.
+type losses struct{ requests, lost float64 }
+
+func lossesIn(s whatif.Spread) losses { return losses{s.Requests.Average(), s.Lost.Average()} }
+
+func lossesOf(o *whatif.Outcome) losses { return lossesIn(spreadOf(o.Spread, o.Stats)) }
+
+func (l losses) share() float64 { return l.lost / cmp.Or(l.requests, 1) }
+
+// exceed reports whether these losses are clearly more than others. The excess must be a tenth of the
+// requests beyond the p99, and three standard deviations of a difference of two counts. The counts are
+// not added up, because the seeds of a log share its arrivals.
+func (l losses) exceed(other losses) bool {
+	const leastShare, deviations = 0.001, 3
+	return l.share()-other.share() > leastShare && l.lost-other.lost > deviations*math.Sqrt(l.lost+other.lost)
+}
+
+func lostShare(o *whatif.Outcome) float64 { return lossesOf(o).share() }
+
+func losesMore(a, b *whatif.Outcome) bool { return lossesOf(a).exceed(lossesOf(b)) }
 
 // ranking is the runs from the best down.
 type ranking []*whatif.Outcome

@@ -32,12 +32,16 @@ func (c Comparison) spreads() (table tabular.Table) {
 		return table
 	}
 	table.Header = []string{"policy"}
-	for _, m := range c.measures() {
+	measures := c.measures()
+	if c.slowRoute() != "" {
+		measures = slices.Insert(measures, 1, p99Latency)
+	}
+	for _, m := range measures {
 		table.Header = append(table.Header, m.name)
 	}
 	for label, o := range c.runs {
 		row := []tabular.Cell{tabular.Text(label)}
-		for _, m := range c.measures() {
+		for _, m := range measures {
 			row = append(row, tabular.Cell{Text: extent(m.of(o), func(s float64) string { return MillisecondsCell(Seconds(s), c.Scenario).Text }), Numeric: true})
 		}
 		table.Add(row...)

@@ -13,8 +13,8 @@ import (
 // verdict says who loses requests, which run is best, and how that one compares with its rival.
 // It holds only those two against each other, so it is as short for many runs as for two.
 func (c Comparison) verdict() (sentences []string) {
-	if r := c.rank(); len(r) == 1 && r[0].Lost() > 0 {
-		sentences = []string{c.onFirstSeed() + c.loss(r[0]) + "."}
+	if r := c.rank(); len(r) == 1 && lostShare(r[0]) > 0 {
+		sentences = []string{c.loss(r[0]) + "."}
 	} else if len(r) > 1 {
 		best, rival := r[0], c.rival(r)
 		place, name := c.place(r), c.label(best)
@@ -37,14 +37,6 @@ func (c Comparison) overloads() string {
 	return fmt.Sprintf("%s and %s could not keep up with the traffic, and have no results.", c.overloaded[0], whatif.Count(len(c.overloaded)-1, "other run"))
 }
 
-// onFirstSeed opens a sentence about losses, which are kept for the first seed only.
-func (c Comparison) onFirstSeed() string {
-	if c.seeds() < 2 {
-		return ""
-	}
-	return fmt.Sprintf("On seed %d, ", c.Scenario.Seed)
-}
-
 func (c Comparison) loss(o *whatif.Outcome) string {
 	return fmt.Sprintf("%s loses %s of the requests", c.label(o), lostText(o))
 }
@@ -52,17 +44,17 @@ func (c Comparison) loss(o *whatif.Outcome) string {
 // losses gives those of the best run and its rival, and of the worst if it loses clearly more than both.
 func (c Comparison) losses(r ranking, rival *whatif.Outcome) (sentences []string) {
 	best := r[0]
-	if best.Lost()+rival.Lost() > 0 {
-		sentence := fmt.Sprintf("%s%s and %s loses %s", c.onFirstSeed(), c.loss(best), c.label(rival), lostText(rival))
-		if best.Lost() > 0 && losesMore(rival, best) {
+	if lostShare(best)+lostShare(rival) > 0 {
+		sentence := fmt.Sprintf("%s and %s loses %s", c.loss(best), c.label(rival), lostText(rival))
+		if lostShare(best) > 0 && losesMore(rival, best) {
 			sentence += ", which is " + times(lostShare(rival)/lostShare(best)) + " as many"
 		}
 		sentences = append(sentences, sentence+".")
 	}
 	worst := slices.MaxFunc(r, func(a, b *whatif.Outcome) int { return cmp.Compare(lostShare(a), lostShare(b)) })
 	switch {
-	case len(sentences) == 0 && worst.Lost() > 0:
-		sentences = append(sentences, c.onFirstSeed()+c.loss(worst)+", the most of any run.")
+	case len(sentences) == 0 && lostShare(worst) > 0:
+		sentences = append(sentences, c.loss(worst)+", the most of any run.")
 	case losesMore(worst, best) && losesMore(worst, rival):
 		sentences = append(sentences, fmt.Sprintf("%s loses the most, %s.", c.label(worst), lostText(worst)))
 	}
@@ -133,6 +125,10 @@ func (c Comparison) duel(name string, a, b *whatif.Outcome) (sentences []string)
 		rest := " is faster on every seed in the " + whatif.List(mixed) + "."
 		add("Of "+both+", neither"+rest, "Neither"+rest)
 	}
+	sentences = append(sentences, c.flowFinding(a, b))
+	if route := c.slowRoute(); route != "" {
+		sentences = append(sentences, "The p99 of all requests is left out, because it is mostly the time of "+route+".")
+	}
 	return append(sentences, c.doubt(unsure))
 }
 
@@ -175,15 +171,17 @@ func times(ratio float64) string {
 	return tabular.Float(ratio, decimals).Text + " times"
 }
 
-// lostText writes the share of requests that were lost. It rounds none to 0% or to 100%.
-func lostText(o *whatif.Outcome) string {
-	switch o.Lost() {
+func lostText(o *whatif.Outcome) string { return lossesOf(o).text() }
+
+// text writes the share of requests that were lost. It rounds none to 0% or to 100%.
+func (l losses) text() string {
+	switch l.lost {
 	case 0:
 		return "none"
-	case o.Requests:
+	case l.requests:
 		return "all"
 	}
-	percent := 100 * lostShare(o)
+	percent := 100 * l.share()
 	text := tabular.Float(percent, max(decimalsFor(percent, 2), decimalsFor(100-percent, 1))).Text
 	if strings.Contains(text, ".") {
 		text = strings.TrimSuffix(strings.TrimRight(text, "0"), ".")

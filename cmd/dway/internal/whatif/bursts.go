@@ -26,18 +26,18 @@ type surge struct {
 
 // bursts pours the work into one ideal queue that drains at the servers' capacity. A
 // burst lasts from when that queue was last empty to its peak, and brings more work
-// than chance explains. Of many, it returns those with the highest peaks.
-func (p *profile) bursts(ctx context.Context, all requests, capacity float64) ([]replay.Period, error) {
+// than chance explains. Of many, it returns those with the highest peaks, and counts them all.
+func (p *profile) bursts(ctx context.Context, all requests, capacity float64) (periods []replay.Period, count int, err error) {
 	var found []surge
 	var current, peak surge
 	keep := func() {
 		if p.surprising(peak) {
-			found = append(found, peak)
+			found, count = append(found, peak), count+1
 			slices.SortStableFunc(found, func(a, b surge) int { return cmp.Compare(b.backlog, a.backlog) })
 			found = found[:min(len(found), mostBursts)]
 		}
 	}
-	err := each(ctx, all, func(r replay.Request) {
+	err = each(ctx, all, func(r replay.Request) {
 		if current.backlog -= capacity * (r.At - current.End).Seconds(); current.backlog <= 0 {
 			keep()
 			current, peak = surge{Period: replay.Period{Start: r.At}}, surge{}
@@ -50,12 +50,12 @@ func (p *profile) bursts(ctx context.Context, all requests, capacity float64) ([
 		}
 	})
 	keep()
-	periods := make([]replay.Period, len(found))
+	periods = make([]replay.Period, len(found))
 	for i, burst := range found {
 		periods[i] = burst.Period
 	}
 	slices.SortFunc(periods, func(a, b replay.Period) int { return cmp.Compare(a.Start, b.Start) })
-	return periods, err
+	return periods, count, err
 }
 
 func (p *profile) surprising(s surge) bool {

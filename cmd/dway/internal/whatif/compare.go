@@ -16,9 +16,13 @@ type Outcome struct {
 	replay.Result
 	// Overloaded, if not nil, is the [replay.ErrOverloaded] that left the run with no result.
 	Overloaded error
-	// Spread and ClassSpreads are empty unless the run was repeated on other seeds.
+	// The rest are empty unless the run was repeated on other seeds.
 	Spread       Spread
 	ClassSpreads []Spread
+	// FlowSpreads has the routes and tenants of the first seed, by [Flow.Label].
+	FlowSpreads map[string]Spread
+	// RouteP99 is the [TypicalP99] of the routes.
+	RouteP99 Series
 }
 
 // Compare carries out the runs on all cores, as far as memory allows, and returns

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -53,11 +54,49 @@ func (s Series) Gain(baseline Series) (share, low, high float64) {
 	return 1 - math.Exp(mean), 1 - math.Exp(mean+margin), 1 - math.Exp(mean-margin)
 }
 
-// Spread is the latency of some requests on each seed, in seconds.
-type Spread struct{ Mean, P99 Series }
+// Spread is the figures of some requests on each seed. Mean and P99 are in seconds.
+type Spread struct{ Mean, P99, Requests, Lost Series }
 
-func (s *Spread) add(l replay.Latency) {
-	s.Mean, s.P99 = append(s.Mean, l.Mean().Seconds()), append(s.P99, l.Quantile(0.99).Seconds())
+// With returns the spread with the figures of one more seed.
+func (s Spread) With(stats replay.Stats) Spread {
+	return Spread{
+		append(s.Mean, stats.Latency.Mean().Seconds()), append(s.P99, stats.Latency.Quantile(0.99).Seconds()),
+		append(s.Requests, float64(stats.Requests)), append(s.Lost, float64(stats.Lost())),
+	}
+}
+
+// Label names the flow in a sentence.
+func (f Flow) Label() string {
+	if f.Kind == "route" && strings.Contains(f.Name, "/") {
+		return f.Name
+	}
+	return f.Kind + " " + f.Name
+}
+
+// Rare reports whether the flow has no p99 to go by.
+func (f Flow) Rare() bool {
+	const fewest = 100
+	return f.Requests < fewest || f.Latency.Quantile(0.99) == 0
+}
+
+// TypicalP99 returns the geometric mean of the flows' p99 in seconds, or 0 if all are rare.
+// A quick flow counts as much in it as a slow one, which would decide the p99 of all requests alone.
+func TypicalP99(flows []Flow) float64 {
+	var p99s []float64
+	for _, f := range flows {
+		if !f.Rare() {
+			p99s = append(p99s, f.Latency.Quantile(0.99).Seconds())
+		}
+	}
+	if len(p99s) == 0 {
+		return 0
+	}
+	return stat.GeometricMean(p99s, nil)
+}
+
+// RouteFlows returns a run's routes.
+func (s *Scenario) RouteFlows(result *replay.Result) []Flow {
+	return s.Flows(result)[:len(result.Routes)]
 }
 
 // DefaultSeeds returns how many seeds to give each of so many runs. Small runs vary
@@ -98,19 +137,30 @@ func (s *Scenario) CompareOnSeeds(ctx context.Context, configs []replay.Config, 
 		return slices.DeleteFunc(outcomes, func(o Outcome) bool { return o.Config.Seed != s.Seed }), err
 	}
 	for i, repeat := range outcomes {
-		first := &outcomes[i%len(configs)]
-		if first.ClassSpreads == nil {
-			first.ClassSpreads = make([]Spread, len(first.Classes))
-		}
-		// A run that could not keep up has no result, and so counts as serving nothing.
-		first.Spread.add(repeat.Latency)
-		for class := range first.ClassSpreads {
-			var l replay.Latency
-			if repeat.Overloaded == nil {
-				l = repeat.Classes[class].Latency
-			}
-			first.ClassSpreads[class].add(l)
-		}
+		s.addSeed(&outcomes[i%len(configs)], &repeat.Result)
 	}
 	return outcomes[:len(configs)], nil
+}
+
+// addSeed adds a result to a run's spreads. That of a run that could not keep up is
+// empty, and so counts as serving nothing.
+func (s *Scenario) addSeed(o *Outcome, result *replay.Result) {
+	if o.ClassSpreads == nil {
+		o.ClassSpreads = make([]Spread, len(o.Classes))
+	}
+	o.Spread, o.RouteP99 = o.Spread.With(result.Stats), append(o.RouteP99, TypicalP99(s.RouteFlows(result)))
+	classes := make([]replay.Stats, len(o.Classes))
+	copy(classes, result.Classes)
+	for class, stats := range classes {
+		o.ClassSpreads[class] = o.ClassSpreads[class].With(stats)
+	}
+	flows := map[string]replay.Stats{}
+	for _, f := range s.Flows(result) {
+		flows[f.Label()] = f.Stats
+	}
+	spreads := map[string]Spread{}
+	for _, f := range s.Flows(&o.Result) {
+		spreads[f.Label()] = o.FlowSpreads[f.Label()].With(flows[f.Label()])
+	}
+	o.FlowSpreads = spreads
 }

@@ -170,9 +170,12 @@ func (s *Scenario) schedule(ctx context.Context, all requests, p *profile) error
 	s.Requests, s.MeanService = p.count, time.Duration(p.work/float64(p.count)*float64(time.Second))
 	if p.span > 0 {
 		s.Load = p.demand() * speed / s.capacity()
-		bursts, err := p.bursts(ctx, all, s.capacity()/speed)
+		bursts, count, err := p.bursts(ctx, all, s.capacity()/speed)
 		if err != nil {
 			return err
+		}
+		if count > len(bursts) {
+			s.notef("The trace has %d bursts. All are replayed, but the figures of backlog and recovery cover only the %d largest.", count, len(bursts))
 		}
 		var end time.Duration
 		for _, burst := range bursts {

@@ -100,7 +100,7 @@ func TestSteadyTrafficHasNoBursts(t *testing.T) {
 			t.Fatal(err)
 		}
 		p, _ := measure(t.Context(), traffic.Requests)
-		if bursts, err := p.bursts(t.Context(), traffic.Requests, 10); err != nil || len(bursts) > 0 {
+		if bursts, _, err := p.bursts(t.Context(), traffic.Requests, 10); err != nil || len(bursts) > 0 {
 			t.Errorf("%s: got %v, %v", family, bursts, err)
 		}
 	}
