@@ -64,9 +64,10 @@ func (f *fleet) start(ctx context.Context) (err error) {
 	for i := range f.zoneCount * f.proxies {
 		config := proxy.Config{Program: proxy.Caddy, Policy: "dway", Admin: true, Options: f.options}
 		zone, addresses := i/f.proxies, f.backends.Addresses()
-		if f.contestant == withZone {
+		switch f.contestant {
+		case withZone:
 			config.Options = append([]string{fmt.Sprint("zone ", zone), zones}, f.options...)
-		} else if f.contestant == nginx {
+		case nginx:
 			config = proxy.Config{Program: proxy.NGINX, Policy: "least_conn", MaxInFlight: cmp.Or(f.maxConns, f.workers), Backups: len(addresses) - f.servers}
 			addresses = slices.Concat(addresses[zone*f.servers:], addresses[:zone*f.servers])
 		}

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -31,7 +32,7 @@ func (f *parentFilter) add(b *batch) error {
 		if f.held != nil {
 			earlier = f.held.relatives
 		}
-		both := append(earlier[:len(earlier):len(earlier)], b.relatives...)
+		both := slices.Concat(earlier, b.relatives)
 		markByID(both)
 		markByThread(both)
 	}

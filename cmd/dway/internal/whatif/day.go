@@ -42,26 +42,43 @@ func (r logged) forQueueing() queueing.Request {
 	return q
 }
 
-// workOf yields a log's requests with the work that they brought, in place of their durations.
+// newReading returns a function that gives each request of the log, in order, its work in place of its duration.
+func (d *day) newReading() func(logged) replay.Request {
+	unhindered := func(r queueing.Request) time.Duration { return r.Duration }
+	if d.reading != nil {
+		unhindered = d.reading()
+	}
+	return func(r logged) replay.Request {
+		r.Service = max(unhindered(r.forQueueing())-d.roundTrip, 0)
+		return r.Request
+	}
+}
+
+// workOf yields a log's requests with the work that they brought.
 func (d *day) workOf(all log) requests {
-	reading, roundTrip := d.reading, d.roundTrip
 	return func(yield func(replay.Request, error) bool) {
-		unhindered := func(r queueing.Request) time.Duration { return r.Duration }
-		if reading != nil {
-			unhindered = reading()
-		}
+		workOf := d.newReading()
 		for r, err := range all {
-			if r.Service = max(unhindered(r.forQueueing())-roundTrip, 0); !yield(r.Request, err) {
+			if !yield(workOf(r), err) {
 				return
 			}
 		}
 	}
 }
 
+// sampleWork returns the sample's requests with the work that they brought.
+func (d *day) sampleWork() []replay.Request {
+	workOf, work := d.newReading(), make([]replay.Request, len(d.sample))
+	for i, r := range d.sample {
+		work[i] = workOf(r)
+	}
+	return work
+}
+
 // waiting returns the share of the sample's latency that was spent waiting, at proxies and servers.
 func (d *day) waiting() float64 {
 	var work float64
-	for r := range d.workOf(inMemory(d.sample)) {
+	for _, r := range d.sampleWork() {
 		work += (r.Service + d.roundTrip).Seconds()
 	}
 	return max(1-work/float64(len(d.sample))/d.mean, 0)

@@ -53,8 +53,8 @@ func (d *day) policies(s *Scenario) []loggedPolicy {
 	return policies
 }
 
-func (d *day) traffic(s *Scenario, all requests) replay.Traffic {
-	return replay.Traffic{Requests: all, Classes: s.Classes, Span: d.sample[len(d.sample)-1].At, Routes: s.RouteNames}
+func (d *day) traffic(s *Scenario, all []replay.Request) replay.Traffic {
+	return replay.Traffic{Requests: inMemory(all), Classes: s.Classes, Span: d.sample[len(d.sample)-1].At, Routes: s.RouteNames}
 }
 
 // asLogged gives each request a worker of its own, for just as long as it took.
@@ -64,20 +64,17 @@ func (d *day) asLogged(ctx context.Context, s *Scenario) (replay.Result, error) 
 		latencies[i] = r.Request
 		latencies[i].Service += r.Wait
 	}
-	return replay.Run(ctx, replay.Config{Traffic: d.traffic(s, inMemory(latencies)), Servers: []replay.Server{{Workers: replay.MaxWorkers}}, Policy: replay.Random})
+	return replay.Run(ctx, replay.Config{Traffic: d.traffic(s, latencies), Servers: []replay.Server{{Workers: replay.MaxWorkers}}, Policy: replay.Random})
 }
 
 // replay runs the sample on a scenario's pool, on so many seeds from the first on. The sample is
 // too short for a run to be given up as overloaded.
 func (d *day) replay(ctx context.Context, s *Scenario, p loggedPolicy, first uint64, seeds int) (results []replay.Result, err error) {
-	var work []replay.Request
-	for r := range d.workOf(inMemory(d.sample)) {
-		work = append(work, r)
-	}
+	traffic := d.traffic(s, d.sampleWork())
 	configs := make([]replay.Config, seeds)
 	for i := range configs {
 		configs[i] = replay.Config{
-			Traffic: d.traffic(s, inMemory(work)), Servers: s.Pool.Of(s.Servers), Balancers: s.Balancers, Reports: s.Reports,
+			Traffic: traffic, Servers: s.Pool.Of(s.Servers), Balancers: s.Balancers, Reports: s.Reports,
 			Network: s.Network, Zones: s.Zones.Of(s.Servers), Policy: p.policy, Options: p.options, Seed: first + uint64(i),
 		}
 	}

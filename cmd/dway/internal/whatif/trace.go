@@ -114,8 +114,8 @@ func readTrace(t *trace.Trace, model replay.Distribution, seed uint64, routes ro
 }
 
 // inMemory yields the items of a list.
-func inMemory[T replay.Request | logged](list []T) iter.Seq2[T, error] {
-	return func(yield func(T, error) bool) {
+func inMemory(list []replay.Request) requests {
+	return func(yield func(replay.Request, error) bool) {
 		for _, item := range list {
 			if !yield(item, nil) {
 				return
