@@ -99,7 +99,7 @@ func TestAdviceShowsTheLogBesideItsReplay(t *testing.T) {
 	simulation.Long(t)
 	for _, flags := range []string{"", " --html -"} {
 		out, warnings := mustRunLine(t, "advise "+leastConnLog+flags)
-		for _, want := range []string{"Replay reproduces the log, whose mean is 223.4 ms", "p99 of GET /api/items/*", "944.8", "give that as --round-trip"} {
+		for _, want := range []string{"Replay reproduces the log. The log", "223.4 ms", "p99 of GET /api/items/*", "944.8", "give that as --round-trip"} {
 			if !strings.Contains(strings.ReplaceAll(out, "\n# ", " "), want) || warnings != "" {
 				t.Errorf("with %q, the output lacks %q, or there are warnings: %s", flags, want, warnings)
 			}
@@ -113,7 +113,9 @@ func TestAdviceMakesNoPromiseWhileReplayAndTheLogDisagree(t *testing.T) {
 		{unzipped(leastConnLog), "--workers 3", "The log shows 4 workers for each server, and --workers is 3"},
 		{unzipped(leastConnLog), "--workers 16", "The log shows 4 workers for each server, and --workers is 16"},
 		{unzipped(leastConnLog), "--servers 3", "The log names 4 servers, and --servers is 3"},
-		{withoutServers(unzipped(leastConnLog)), "", "Give --servers and --workers"},
+		{withoutServers(unzipped(leastConnLog)), "", "the true --servers and --workers"},
+		{withoutServers(unzipped(roundRobinLog)), "--servers 4 --workers 6", "cannot tell this log's queueing from its work"},
+		{withoutServers(unzipped(roundRobinLog)), "--servers 4", "log each request's server"},
 		{withoutServers(unzipped(roundRobinLog)), "--servers 4 --workers 4", "log each request's server"},
 		{unzipped(shopLog), "--servers 8 --workers 1 --requests 2000", "give --durations work"},
 	} {

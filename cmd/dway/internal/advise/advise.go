@@ -117,9 +117,8 @@ func Advise(ctx context.Context, q Question) (*Advice, error) {
 	if err := a.check(ctx, best, searchSeeds); err != nil {
 		return nil, err
 	}
-	// A queue that was long enough for the search may still turn requests away on other
-	// seeds. That verdict has used those seeds, so the replacement gets new ones.
-	if hasQueue(a.Options) && !q.Given.Has("max_in_flight") && !q.Given.Has("fair") && (a.advised.shed > 0 || a.advised.overloaded != nil || a.losesMore()) {
+	// That check has used its seeds, so a replacement gets new ones.
+	if hasQueue(a.Options) && !q.Given.Has("max_in_flight") && !q.Given.Has("fair") && a.queueDisappoints() {
 		if err := a.check(ctx, s.bestWithoutLimit(), searchSeeds+checkSeeds); err != nil {
 			return nil, err
 		}
@@ -142,6 +141,11 @@ func Advise(ctx context.Context, q Question) (*Advice, error) {
 		a.sizing, err = a.size(ctx)
 	}
 	return a, err
+}
+
+// queueDisappoints reports whether, on the check's seeds, the queue turns requests away, or fair helps nobody.
+func (a *Advice) queueDisappoints() bool {
+	return a.advised.shed > 0 || a.advised.overloaded != nil || a.losesMore() || isFair(a.Options) && a.reproduces() && !a.Gains()
 }
 
 // check takes a candidate's options as the advice, and runs them beside least_conn.

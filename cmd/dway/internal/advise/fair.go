@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// fair must lower the typical flow's p99 by fairGain, and may raise that of the most urgent class by fairCost.
-	// It is not judged by the p99 of all requests, which is mostly the slowest route's own time.
+	// fair must lower some flow's p99 by fairGain, and that of the typical flow at all. It may raise that
+	// of the most urgent class by fairCost. It is not judged by the p99 of all requests, which is mostly the slowest route's own time.
 	fairGain, fairCost = 0.25, 0.1
 )
 
@@ -77,7 +77,7 @@ func (s *search) addFairness(ctx context.Context, incumbent *trial) (*trial, err
 	best, class := incumbent, s.tried[0].goalClass()
 	for _, t := range trials {
 		if err != nil || t.objection(s.tried[0]) != "" || !t.flowP99.Positive() || !t.flowP99.Below(incumbent.flowP99) ||
-			t.flowP99.Average() > min((1-fairGain)*incumbent.flowP99.Average(), best.flowP99.Average()) ||
+			t.flowP99.Average() > best.flowP99.Average() || !t.helpsSomeFlow(incumbent) ||
 			class >= 0 && s.goalOf(t).Average() > (1+fairCost)*s.goalOf(incumbent).Average() {
 			continue
 		}
@@ -89,6 +89,15 @@ func (s *search) addFairness(ctx context.Context, incumbent *trial) (*trial, err
 		}
 	}
 	return best, err
+}
+
+func (t *trial) helpsSomeFlow(other *trial) bool {
+	for i, f := range t.flows[:min(len(t.flows), len(other.flows))] {
+		if !f.rare && f.p99.Average() <= (1-fairGain)*other.flows[i].p99.Average() {
+			return true
+		}
+	}
+	return false
 }
 
 func isFair(options balancer.Config) bool { return options.Fair != balancer.Fairness{} }

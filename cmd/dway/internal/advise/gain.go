@@ -84,7 +84,7 @@ func (a *Advice) Gains() bool {
 // Verdict says what to expect, and what that rests on.
 func (a *Advice) Verdict() string {
 	if !a.reproduces() {
-		return "No promise. " + a.logDocument().sentence() + " " + a.log.Remedy + " Until they agree, what follows holds only for " + a.Scenario.PoolInWords() + ", and not for yours."
+		return "No promise. " + a.logSentence() + " " + a.log.Remedy + " Do not rely on the figures below."
 	}
 	verdict := "No gain over least_conn"
 	if a.Gains() {
@@ -93,7 +93,7 @@ func (a *Advice) Verdict() string {
 	if basis := a.Scenario.Basis(); basis != "" {
 		verdict += ", with " + basis
 	}
-	verdict += ": " + a.finding()
+	verdict += ": " + a.finding() + a.besideTheLog()
 	if a.log != nil && a.Scenario.WorkersGuessed {
 		verdict += " The log does not show how many workers a server has, and the answer may depend on that: give --workers."
 	}
@@ -118,7 +118,7 @@ func (a *Advice) finding() string {
 	case a.losesFewer():
 		return losses + ". Of those served, " + verdict
 	case a.fairFinding() != "":
-		return a.fairFinding() + " Of all requests, the " + mean.sentence() + ", and " + verdict
+		return a.fairFinding() + " Of all requests, the " + mean.sentence() + "."
 	case !g.better() && mean.better():
 		return verdict + " But the " + mean.sentence() + "."
 	case !g.better() && (a.Scenario.WorkersGuessed || slices.ContainsFunc(a.additions, addition.helps) || a.tradeOff() != ""):

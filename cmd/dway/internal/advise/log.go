@@ -5,6 +5,7 @@ import (
 
 	"github.com/dwaylb/dway/cmd/dway/internal/whatif"
 	"github.com/dwaylb/dway/internal/render/tabular"
+	"github.com/dwaylb/dway/replay"
 )
 
 // reproduces is false if there is a log, and replay does not agree with it.
@@ -49,13 +50,25 @@ func (a *Advice) logDocument() *logDocument {
 	return d
 }
 
-// sentence says whether replay agrees with the log.
-func (d *logDocument) sentence() string {
-	verb := "reproduces"
-	if !d.Reproduced {
-		verb = "does not reproduce"
+// logSentence says whether replay agrees with the log.
+func (a *Advice) logSentence() string {
+	mean := a.logDocument().Figures[0]
+	switch {
+	case a.log.Unexplained:
+		return "Replay cannot tell this log's queueing from its work."
+	case !a.log.Agrees:
+		return fmt.Sprintf("Replay does not reproduce the log. The log's mean is %.1f ms, and replay's is %.1f ms under %s.", mean.LogMs, mean.ReplayMs, a.log.Policy)
 	}
-	return fmt.Sprintf("Replay %s the log, whose mean is %.1f ms: under %s it gives %.1f ms.", verb, d.Figures[0].LogMs, d.Policy, d.Figures[0].ReplayMs)
+	return fmt.Sprintf("Replay reproduces the log. The log's mean is %.1f ms, and replay's is %.1f ms under %s.", mean.LogMs, mean.ReplayMs, a.log.Policy)
+}
+
+// besideTheLog compares the advice with the log's own policy, if that is not least_conn and the traffic is the same.
+func (a *Advice) besideTheLog() string {
+	if s := a.Scenario; a.log == nil || a.log.Policy == string(replay.LeastConn) || s.Speed != 1 || s.Requests != a.log.Logged.Requests || len(s.Faults) > 0 {
+		return ""
+	}
+	return fmt.Sprintf(" Your proxy seems to use %s: its mean was %.1f ms, and this block's would be %.1f ms.",
+		a.log.Policy, a.logDocument().Figures[0].LogMs, milliseconds(a.advised.mean.Average()))
 }
 
 func (d *logDocument) table() tabular.Table {

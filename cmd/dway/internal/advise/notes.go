@@ -47,7 +47,7 @@ func (a *Advice) conditions() (notes []string) {
 		"max_in_flight rests on --workers %d, --balancers %d and --round-trip %v. It would leave servers idle if they can work on more at once, or if the round trip is much longer.",
 		max(s.Pool.Workers, 1), max(s.Balancers, 1), s.Network.RoundTrip)
 	addIf(hasQueue(a.Options), "Requests wait in the proxy, so servers idle whenever it pauses. The replay has no such pauses: leave the proxy processor time to spare.")
-	addIf(s.WorkersGuessed && !a.Given.Has("max_in_flight"), "No fixed max_in_flight was tried, since it depends on how many requests a server works on at once. Give --workers to try one.")
+	addIf(s.WorkersGuessed && a.reproduces() && !a.Given.Has("max_in_flight"), "No fixed max_in_flight was tried, since it depends on how many requests a server works on at once. Give --workers to try one.")
 	addIf(s.Balancers <= 1 && len(s.Pool.Speeds) == 0 && len(s.Faults) == 0,
 		"This is for one proxy and equal servers that never fail. If yours differ, --balancers, --server-speeds and --fault say how.")
 	addIf(a.readsReports() && s.Reports.OnResponses && s.Balancers > 1,

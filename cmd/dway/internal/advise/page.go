@@ -14,7 +14,7 @@ import (
 func (a *Advice) WriteHTML(w io.Writer) error {
 	var evidence []htmlpage.Block
 	if log := a.logDocument(); log != nil {
-		evidence = append(evidence, htmlpage.Prose(log.sentence()), htmlpage.Table{Table: log.table()})
+		evidence = append(evidence, htmlpage.Prose(a.logSentence()), htmlpage.Table{Table: log.table()})
 	}
 	evidence = append(evidence, htmlpage.Prose(a.evidence()), htmlpage.Table{Table: a.gainTable()})
 	if table := a.flowTable(); len(table.Rows) > 0 {
@@ -31,7 +31,7 @@ func (a *Advice) WriteHTML(w io.Writer) error {
 	}
 	evidence = append(evidence,
 		htmlpage.Table{Caption: "What the search tried", Table: a.triedTable(), Folded: true},
-		htmlpage.Prose("The sections below show the first of those other seeds."))
+		htmlpage.Prose("The sections below show one run of the advised block, beside one of least_conn."))
 	configuration := []htmlpage.Block{htmlpage.Code(a.Caddyfile()), htmlpage.List(a.conditions())}
 	for _, addition := range a.additions {
 		configuration = append(configuration, htmlpage.Prose(addition.sentence()))

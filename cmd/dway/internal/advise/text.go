@@ -22,7 +22,7 @@ func (a *Advice) Write(w io.Writer, format tabular.Format) error {
 	c.paragraph("", a.Verdict())
 	c.WriteString("\n" + a.Caddyfile() + "\n")
 	if log := a.logDocument(); log != nil {
-		c.paragraph("", log.sentence())
+		c.paragraph("", a.logSentence())
 		c.table(log.table())
 		c.line("")
 	}

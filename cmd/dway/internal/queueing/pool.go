@@ -1,6 +1,7 @@
 package queueing
 
 import (
+	"math/bits"
 	"slices"
 	"time"
 )
@@ -9,41 +10,53 @@ import (
 // least loaded server finds a free worker while the pool holds fewer requests than it has
 // workers. So the requests that arrived at such times show each route's work.
 type Pool struct {
-	workers     int
-	quiet, busy byRoute
+	workers int
+	quiet   byRoute
+	// busy has the other requests, in groups that found about as many waiting.
+	busy []byRoute
 }
+
+// group returns the place in busy of a request that found so many others, or -1 if a worker was free.
+func (p *Pool) group(held int) int { return bits.Len(uint(max(held-p.workers+1, 0))) - 1 }
 
 // InPool sorts a log's requests by whether a pool of so many workers in all had one free. It
 // returns nil unless those that found none clearly took longer.
 func InPool(log []Request, workers int) *Pool {
-	p := &Pool{workers, byRoute{}, byRoute{}}
+	p, busy := &Pool{workers: workers, quiet: byRoute{}}, byRoute{}
 	var held ends
 	for _, r := range log {
-		if held.admit(r) >= workers {
-			p.busy.add(r.Route, r.Duration)
-		} else {
+		group := p.group(held.admit(r))
+		if group < 0 {
 			p.quiet.add(r.Route, r.Duration)
+			continue
 		}
+		if group == len(p.busy) {
+			p.busy = append(p.busy, byRoute{})
+		}
+		p.busy[group].add(r.Route, r.Duration)
+		busy.add(r.Route, r.Duration)
 	}
-	if rise(p.busy, p.quiet) == 0 {
+	if rise(busy, p.quiet) == 0 {
 		return nil
 	}
-	p.quiet.sort()
-	p.busy.sort()
+	for _, durations := range append(p.busy, p.quiet) {
+		durations.sort()
+	}
 	return p
 }
 
 // Reading gives a request that found the pool full the duration that has the same rank among
-// the quiet requests of its route as its own has among the busy ones.
+// the quiet requests of its route as its own has in its group.
 func (p *Pool) Reading() Reading {
 	var held ends
 	return func(r Request) time.Duration {
-		busy, quiet := p.busy[r.Route], p.quiet[r.Route]
-		if held.admit(r) < p.workers || len(busy) == 0 || len(quiet) < fewestQuiet {
+		group, quiet := min(p.group(held.admit(r)), len(p.busy)-1), p.quiet[r.Route]
+		if group < 0 || len(p.busy[group][r.Route]) == 0 || len(quiet) < fewestQuiet {
 			return r.Duration
 		}
-		rank, _ := slices.BinarySearch(busy, r.Duration)
-		return min(quantile(quiet, (float64(rank)+0.5)/float64(len(busy))), r.Duration)
+		alike := p.busy[group][r.Route]
+		rank, _ := slices.BinarySearch(alike, r.Duration)
+		return min(quantile(quiet, (float64(rank)+0.5)/float64(len(alike))), r.Duration)
 	}
 }
 

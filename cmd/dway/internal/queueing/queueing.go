@@ -31,6 +31,9 @@ func (r Request) end() time.Duration { return r.Arrival + r.latency() }
 // worker free. It must be given all the requests of a log, in order.
 type Reading func(Request) time.Duration
 
+// AsLogged is the reading that takes nothing out.
+func AsLogged() Reading { return func(r Request) time.Duration { return r.Duration } }
+
 // Fewest returns the least number of workers that is enough, or about the given most if none is.
 // It tries few numbers, and small ones first.
 func Fewest(most int, enough func(workers int) bool) int {

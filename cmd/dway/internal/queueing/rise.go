@@ -43,3 +43,31 @@ func rise(busy, quiet byRoute) float64 {
 	}
 	return sum / count
 }
+
+// Remains reports whether much queueing is left in a log after a reading of it. Work does not
+// depend on how many other requests the pool holds, but waiting does.
+func Remains(log []Request, reading Reading) bool {
+	// Shared databases and processors make real work somewhat slower at busy times.
+	const much = 0.25
+	var held ends
+	found := make([]int, len(log))
+	for i, r := range log {
+		found[i] = held.admit(r)
+	}
+	sorted, work := slices.Sorted(slices.Values(found)), make([]time.Duration, len(log))
+	for i, r := range log {
+		work[i] = reading(r)
+	}
+	// Under a heavy load only the quietest moments have no queue, and under a light one only the busiest have one.
+	return slices.ContainsFunc([]int{sorted[len(log)/10], sorted[len(log)*3/4]}, func(divide int) bool {
+		fuller, emptier := byRoute{}, byRoute{}
+		for i, r := range log {
+			if found[i] > divide {
+				fuller.add(r.Route, work[i])
+			} else {
+				emptier.add(r.Route, work[i])
+			}
+		}
+		return rise(fuller, emptier) > much
+	})
+}

@@ -1,6 +1,7 @@
 package queueing
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
@@ -33,24 +34,29 @@ const (
 
 // AtServers returns the fewest workers that explain when each server's requests ended. It returns
 // nil if the log shows no queue: the servers may have been idle, or have started every request at
-// once, or the stamps may be too coarse.
+// once, or the stamps may be too coarse. It also does if they waited somewhere else as well.
 func AtServers(log []Request, assumedRoundTrip time.Duration) *Servers {
 	if !slices.ContainsFunc(log, func(r Request) bool { return r.Server != 0 }) {
 		return nil
 	}
-	s := &Servers{RoundTrip: assumedRoundTrip}
-	s.Workers = Fewest(len(log), func(workers int) bool {
-		s.Workers = workers
-		return s.divide(log).isPossible(workers)
-	})
+	s := &Servers{Workers: LeastWorkers(log, assumedRoundTrip), RoundTrip: assumedRoundTrip}
 	d := s.divide(log)
-	if d.waiters < max(waitersPerWorker*s.Workers, leastWaiters) || rise(d.withWait, d.direct) == 0 {
+	if d.waiters < max(waitersPerWorker*s.Workers, leastWaiters) || rise(d.withWait, d.direct) == 0 || Remains(log, s.Reading()) {
 		return nil
 	}
 	if difference, known := d.difference(); known && s.RoundTrip+difference > 0 {
 		s.RoundTrip, s.RoundTripShown = (s.RoundTrip + difference).Round(10*time.Microsecond), true
 	}
 	return s
+}
+
+// LeastWorkers returns the fewest workers with which the servers can have answered as they did.
+func LeastWorkers(log []Request, roundTrip time.Duration) int {
+	sent := slices.DeleteFunc(slices.Clone(log), func(r Request) bool { return r.Server == 0 })
+	slices.SortStableFunc(sent, func(a, b Request) int { return cmp.Compare(a.Arrival+a.Wait, b.Arrival+b.Wait) })
+	return Fewest(len(sent), func(workers int) bool {
+		return (&Servers{Workers: workers, RoundTrip: roundTrip}).divide(sent).isPossible(workers)
+	})
 }
 
 // waits returns a function that gives how long each request of a log must have waited. That is

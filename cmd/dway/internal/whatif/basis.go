@@ -42,7 +42,7 @@ func threeDigits(x float64) string {
 func (s *Scenario) notePool(given Spec, named bool) {
 	switch {
 	case given.Servers == 0 && !named:
-		s.restsOnf("an assumed pool of %s", s.PoolInWords())
+		s.restsOnf("an assumed pool of %s", s.poolInWords())
 	case given.Pool.Workers == 0 && !s.day.showsWorkers():
 		s.restsOnf("%s assumed for each server", Count(max(s.Pool.Workers, 1), "worker"))
 	}

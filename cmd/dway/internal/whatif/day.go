@@ -24,6 +24,8 @@ type day struct {
 
 	// reading makes what takes the queueing out of the durations. It is nil if the log shows none.
 	reading func() queueing.Reading
+	// unexplained says that much queueing is left after that.
+	unexplained bool
 	// workers is 0 unless the log shows how many each server has.
 	workers   int
 	roundTrip time.Duration
@@ -42,12 +44,16 @@ func (r logged) forQueueing() queueing.Request {
 	return q
 }
 
+func (d *day) unhindered() queueing.Reading {
+	if d.reading == nil {
+		return queueing.AsLogged()
+	}
+	return d.reading()
+}
+
 // newReading returns a function that gives each request of the log, in order, its work in place of its duration.
 func (d *day) newReading() func(logged) replay.Request {
-	unhindered := func(r queueing.Request) time.Duration { return r.Duration }
-	if d.reading != nil {
-		unhindered = d.reading()
-	}
+	unhindered := d.unhindered()
 	return func(r logged) replay.Request {
 		r.Service = max(unhindered(r.forQueueing())-d.roundTrip, 0)
 		return r.Request
@@ -139,13 +145,17 @@ func (s *Scenario) studyDay(ctx context.Context, t *trace.Trace, routes routeTre
 			return nil, err
 		}
 	}
-	if d.workers > 0 {
+	if d.unexplained = queueing.Remains(sample, d.unhindered()); d.workers > 0 && !d.unexplained {
 		s.Pool.Workers, s.WorkersGuessed = cmp.Or(s.Pool.Workers, d.workers), false
 		s.notef("The log shows that a server works on %s at once.", Count(d.workers, "request"))
 	}
-	if d.reading == nil {
+	switch {
+	case d.unexplained:
+		d.workers = 0
+		s.warnf("Requests took much longer while the pool was fuller, and not all of that could be told from their work, which is therefore overstated.")
+	case d.reading == nil:
 		s.notef("No queueing at the servers was found in the log. Any that there was counts as work.")
-	} else {
+	default:
 		s.notef("Of the log's latency, %.0f%% was spent waiting for a worker. That is taken out of the service times.", 100*d.waiting())
 	}
 	return d, nil

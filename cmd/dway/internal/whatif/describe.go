@@ -25,11 +25,11 @@ func (s *Scenario) Headline() string {
 		reports = "depths reported on responses"
 	}
 	return fmt.Sprintf("%s over %v, at load %.3g on %s, through %s with %s.", traffic, Round(s.Span), s.Load,
-		s.PoolInWords(), Count(max(s.Balancers, 1), "balancer"), reports)
+		s.poolInWords(), Count(max(s.Balancers, 1), "balancer"), reports)
 }
 
-// PoolInWords gives the numbers of servers and workers.
-func (s *Scenario) PoolInWords() string {
+// poolInWords gives the numbers of servers and workers.
+func (s *Scenario) poolInWords() string {
 	return Count(s.Servers, "server") + " of " + Count(max(s.Pool.Workers, 1), "worker")
 }
 

@@ -56,7 +56,7 @@ func (s *Scenario) fit(p *profile, named int) error {
 		s.Speed = cmp.Or(s.Speed, 1)
 	}
 	if chosen && (named == 0 || !s.day.showsWorkers()) {
-		pool := s.PoolInWords()
+		pool := s.poolInWords()
 		if named > 0 {
 			pool = fmt.Sprintf("the %s that the log names, with %s each", Count(named, "server"), Count(max(s.Pool.Workers, 1), "worker"))
 		}

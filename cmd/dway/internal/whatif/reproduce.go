@@ -20,8 +20,11 @@ type Reproduction struct {
 	Logged   replay.Result
 	Replayed []replay.Result
 	// Agrees says that the means are within [Tolerance], or that the log's lies among those of the
-	// seeds, and that the routes' means are no further off than that on every seed.
+	// seeds, and that the routes' means come as near on some seed. Queueing that was taken for
+	// work would agree too, so the log must have none left.
 	Agrees bool
+	// Unexplained says that the durations still have queueing in them.
+	Unexplained bool
 	// Remedy says what to correct if they do not agree.
 	Remedy string
 }
@@ -31,8 +34,8 @@ type loggedPolicy struct {
 	name    string
 	policy  replay.Policy
 	options balancer.Config
-	// even says that no request waits while a worker is free, if there is one proxy.
-	even bool
+	// fits says that the workers may be fitted under it. Under too many policies, some would fit any number.
+	fits bool
 }
 
 // policies returns those that are worth trying, the likeliest first.
@@ -41,12 +44,11 @@ func (d *day) policies(s *Scenario) []loggedPolicy {
 	if d.queuedAtProxy() {
 		limited := EndlessQueue()
 		limited.MaxInFlight, _ = s.Limits()
-		fair := limited
+		fair, name := limited, fmt.Sprint("a queue with max_in_flight ", limited.MaxInFlight)
 		fair.Fair = balancer.Fairness{balancer.ByRoute}
-		name := fmt.Sprint("a queue with max_in_flight ", limited.MaxInFlight)
 		policies = append(policies, loggedPolicy{name, replay.Dway, limited, true}, loggedPolicy{name + " and fair", replay.Dway, fair, true})
 	}
-	policies = append(policies, loggedPolicy{name: "least_conn", policy: replay.LeastConn, even: true}, loggedPolicy{name: "dway", policy: replay.Dway})
+	policies = append(policies, loggedPolicy{name: "least_conn", policy: replay.LeastConn, fits: true}, loggedPolicy{name: "dway", policy: replay.Dway})
 	if d.named > 0 { // Otherwise their queueing cannot be found, and one of them could agree only by chance.
 		policies = append(policies, loggedPolicy{name: "round_robin", policy: replay.RoundRobin}, loggedPolicy{name: "random", policy: replay.Random})
 	}
@@ -115,8 +117,8 @@ func (s *Scenario) Reproduce(ctx context.Context, firstSeed uint64, seeds int) (
 			return nil, err
 		}
 		mean, typical := d.compare(results)
-		r := &Reproduction{Policy: p.name, Logged: d.result, Replayed: results}
-		if r.Agrees = (math.Abs(mean.Average()-1) <= Tolerance || mean.reaches(1, 0)) && typical.reaches(1, Tolerance); r.Agrees {
+		r := &Reproduction{Policy: p.name, Logged: d.result, Replayed: results, Unexplained: d.unexplained}
+		if r.Agrees = (math.Abs(mean.Average()-1) <= Tolerance || mean.reaches(1, 0)) && typical.reaches(1, Tolerance) && !d.unexplained; r.Agrees {
 			return r, nil
 		}
 		if likeliest == nil {
@@ -128,19 +130,20 @@ func (s *Scenario) Reproduce(ctx context.Context, firstSeed uint64, seeds int) (
 
 // remedy names the likeliest reason that replay is slower than the log, or quicker.
 func (s *Scenario) remedy(slower bool) string {
-	const logServers = "log each request's server, as docs/replay.md#advice shows"
+	const (
+		logServers = "log each request's server, as docs/replay.md#advice shows."
+		logWaits   = " If the proxy has a queue, the log must have its wait, such as dway_wait_ms."
+	)
 	switch d := s.day; {
 	case d.named > 0 && d.named != s.Servers:
 		return fmt.Sprintf("The log names %s, and --servers is %d.", Count(d.named, "server"), s.Servers)
 	case d.workers > 0 && d.workers != s.Pool.Workers:
-		return fmt.Sprintf("The log shows %s for each server, and --workers is %d.", Count(d.workers, "worker"), s.Pool.Workers)
-	case d.named == 0 && s.WorkersGuessed:
-		return "Give --servers and --workers, or " + logServers + "."
-	case slower && d.reading == nil:
+		return fmt.Sprintf("The log shows %s for each server, and --workers is %d.", Count(d.workers, "worker"), s.Pool.Workers) + logWaits
+	case slower && d.reading == nil && !d.unexplained && !s.WorkersGuessed:
 		return "No queue shows in the log, but this pool would have one. Check --workers, and that the stamps have milliseconds. " +
 			"If the durations are work alone, as in a server's own log, give --durations work."
 	case d.named == 0:
-		return "Check --servers, --workers and --balancers. If the proxy did not pick the least loaded server, " + logServers + "."
+		return "Under least_conn or dway, the true --servers and --workers are usually enough. Under any other policy, such as Caddy's default, " + logServers
 	}
-	return "Check --balancers, --server-speeds and --processor-sharing, and that the log has all the requests that these servers got."
+	return "Check --workers, --balancers, --server-speeds and --processor-sharing, and that the log has all the requests that these servers got." + logWaits
 }

@@ -56,7 +56,7 @@ func (f *workerFit) excess(ctx context.Context, workers int) float64 {
 	f.pool.Pool.Workers = workers
 	closest := math.Inf(1)
 	for _, p := range f.policies(&f.pool) {
-		if !p.even {
+		if !p.fits {
 			continue
 		}
 		replayed, err := f.replay(ctx, &f.pool, p, f.pool.Seed, fitSeeds)
@@ -82,6 +82,9 @@ func (f *workerFit) best(ctx context.Context) int {
 		return f.excess(ctx, workers) <= noWait
 	}
 	workers := queueing.Fewest(len(f.sample), enough)
+	if f.queuedAtProxy() { // A busy proxy's own delays look like too few workers, and a limit that low would idle some.
+		workers = max(workers, queueing.LeastWorkers(f.sample, f.roundTrip))
+	}
 	f.readWith(workers)
 	for excess := f.excess(ctx, workers); f.sawWaiting() && excess > noWait; workers++ {
 		next := f.excess(ctx, workers+1)
