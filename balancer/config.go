@@ -31,9 +31,12 @@ const (
 // Config is a balancer's options. The zero Config is a good default.
 type Config struct {
 	// Choices is d, the number of servers that a pick compares: one figure, or one
-	// for each class. Empty means automatic, which is up to 48.
+	// for each class. Empty means automatic, which is up to 48. A pick stops at the first idle
+	// server, so a large d costs little until the pool is busy. A lone balancer above load 0.9
+	// gains a few percent by comparing all of a few hundred servers, for a slower pick.
 	Choices []int
-	// Fuzz is the difference in depth up to which two servers tie.
+	// Fuzz is the difference in depth up to which two servers tie. The paper uses it to model
+	// depths that are known only roughly. It makes queues deeper, so otherwise leave it at 0.
 	Fuzz float64
 	// Classes is the number of priority classes, from 1 (the default) to 8.
 	Classes int

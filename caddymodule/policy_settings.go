@@ -55,6 +55,10 @@ func (p *Policy) limited() bool { return p.MaxInFlight != 0 || p.AutoLimit || p.
 
 // resolve checks all that the options alone determine. Each error is marked with the
 // option at fault, so that the Caddyfile reader can give its line.
+//
+// The wrong number of weights or zones, either on dynamic upstreams, a backup that is no upstream, and
+// one name on two pools depend on more than the options. They are found only when the config is loaded,
+// so caddy adapt misses them and their errors have no line.
 func (p *Policy) resolve() (s proxy.Settings, err error) {
 	s.Name, s.Weights = p.Name, p.Weights
 	if s.Classifier, err = p.classifier(priorityOff); err != nil {

@@ -15,6 +15,9 @@
 // PeersInFlight for each server. Go programs and Caddy pools can be in one fleet, and only programs
 // that import this package link the store's client.
 //
+// The store must be Redis 6.2 or later, or any Valkey, and not a Redis Cluster. CI tests Redis, and
+// Valkey 9.1 has been tried too.
+//
 // # Drains and weights
 //
 // These apply at every balancer, usually within milliseconds, and are kept in the store for those

@@ -73,7 +73,8 @@ type TransportConfig struct {
 	// Base sends requests and polls. Nil means one like [http.DefaultTransport], but
 	// with no HTTP proxy, a dial timeout of 3 s and 64 idle connections for each server.
 	Base http.RoundTripper
-	// MeterProvider, if not nil, gets the pool's metrics.
+	// MeterProvider, if not nil, gets the pool's metrics, from the meter github.com/dwaylb/dway.
+	// Give each transport of one provider its own Name, which is all that tells their series apart.
 	MeterProvider metric.MeterProvider
 	// Logger gets a line when the pool starts or stops avoiding a server, is overloaded, or moves its
 	// requests to backups or to another zone. Nil means [slog.Default].

@@ -1,6 +1,7 @@
 // Package internal has no code. It describes how the packages below it make up a balancer.
 // Package balancer keeps the exported API: it checks and translates what it is given, and passes it
-// on to dispatch.
+// on to dispatch. Only the paper's model goes around it: that has no leases, and calls packages picker,
+// priority and staleness directly.
 //
 // # One pick, step by step
 //

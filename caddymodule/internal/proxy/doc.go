@@ -33,6 +33,18 @@
 // connection that is being opened or reused at the instant of a reload, before any handler has seen
 // its request.
 //
+// # As a fallback
+//
+// Under Caddy's cookie policy, dway places each new client. Under header and query it places only the
+// requests that lack the field, and Caddy hashes the others whatever the load, so affinity is usually
+// better than those two. The requests that Caddy places count all the same, but never wait.
+//
+// # Without a server
+//
+// If no server is available, a new request does not queue. It gets Caddy's own 503, which
+// lb_try_duration delays, handle_errors sees, and gRPC clients read as UNAVAILABLE. Requests that were
+// already waiting stay until a server recovers or they time out.
+//
 // # Outside a reverse_proxy
 //
 // Another module can load the policy alone. A request then counts until its context ends. There are no

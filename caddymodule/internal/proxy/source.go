@@ -28,7 +28,8 @@ const (
 	// watched upstreams are like shared ones, but their source tells of each change.
 	watched
 	// perRequest upstreams may differ from one request to the next, say by tenant,
-	// so a request must never go to an upstream that it was not offered.
+	// so a request must never go to an upstream that it was not offered. They are those
+	// that have a request's placeholder, and those of another module's source that cannot be watched.
 	perRequest
 	// given upstreams are whatever the module that uses the policy alone passes to it.
 	// They are taken to change as seldom as shared ones, but bind as per-request ones do.

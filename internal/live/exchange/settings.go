@@ -48,7 +48,8 @@ type Settings struct {
 }
 
 // WaitingOnly reports whether some metrics leave out the requests in service: as the
-// user has declared, or else as their names suggest.
+// user has declared, or else as their names suggest. It matters because a proxy subtracts its own
+// requests from a report to learn those of others, which is wrong if the report leaves some out.
 func WaitingOnly(declared *bool, metrics []string) bool {
 	if declared != nil {
 		return *declared
