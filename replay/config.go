@@ -59,7 +59,8 @@ type Config struct {
 	Timeout time.Duration
 	// Retries is how many more attempts a request gets after a failure or a timeout at a
 	// server, as with Caddy's lb_retries. They follow at once. [Dway] and [LeastTime] avoid
-	// the servers that were tried, and Dway keeps to the RetryBudget of its options.
+	// the servers that were tried, and Dway keeps to the RetryBudget of its options. A request
+	// that was declined, or that a balancer's queue refused, is not retried.
 	Retries int
 	Clients Clients
 	Network Network
@@ -122,7 +123,8 @@ type Clients struct {
 	// Patience, unless 0, is how long after its arrival a request's client gives up. A request
 	// that has been sent by then stays at its server, which does the work for nobody.
 	Patience time.Duration
-	// TellDeadline tells [Dway] when each client will give up, as gRPC clients do.
+	// TellDeadline tells [Dway] when each client will give up, as gRPC clients do. Its queue
+	// can then refuse a request early, which counts as timed out.
 	TellDeadline bool
 }
 
@@ -130,7 +132,8 @@ type Clients struct {
 // Network they spend none. Polls never do.
 type Network struct {
 	// RoundTrip is added to each attempt, half on the way out and half on the way back.
-	// A balancer counts the attempt for all of it, and the server does not.
+	// A balancer counts the attempt for all of it, and the server does not. A report on a
+	// response is thus half a round trip old when it arrives.
 	RoundTrip time.Duration
 	// HandOver is how long a balancer takes to send a queued request once it has a slot.
 	HandOver time.Duration
@@ -138,7 +141,10 @@ type Network struct {
 
 // TypicalNetwork returns the delays of a Caddy with its servers close by. The round trip
 // includes the proxy's own work on a request, and the time that each process takes to wake.
-// Their sum is fitted to real Caddys with max_in_flight 1, as docs/replay-model.md describes.
+//
+// A limit that equals a server's workers leaves each of them idle for both delays between requests.
+// So their sum was fitted to real Caddys with max_in_flight 1, on loopback, in the scenarios
+// one-proxy and burst of bench/compare. A faster machine takes less, and a distant server more.
 func TypicalNetwork() Network {
 	return Network{RoundTrip: 1800 * time.Microsecond, HandOver: 100 * time.Microsecond}
 }

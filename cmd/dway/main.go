@@ -1,4 +1,6 @@
 // Command dway questions and steers a running Caddy, and studies d-way load balancing offline with the same code.
+//
+// It exits with status 1 if it fails or is interrupted, and with 2 if its command line is wrong.
 package main
 
 import (

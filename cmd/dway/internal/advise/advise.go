@@ -1,5 +1,19 @@
 // Package advise searches dway's options by replay, and measures the best against
 // least_conn on seeds that the search did not use.
+//
+// The search starts from the defaults, and changes one option at a time. It keeps a change that:
+//
+//   - lowers the goal on each of the search's seeds, and by a worthwhile amount on average;
+//   - repeats that gain on fresh seeds, with a 95% interval that excludes a tie;
+//   - loses no more requests than the defaults do, and hardly raises the mean of all requests; and
+//   - if it has a limit, still does about as well as the defaults on a slower network.
+//
+// The search runs with an endless queue, so that no candidate gains by turning requests away. The
+// advice then gets a queue that fits what was needed. If that still sheds requests, the limit is dropped.
+//
+// A gain is the ratio to least_conn on each seed, with Student's 95% interval. The verdict is
+// "No gain" unless that whole interval is above 1%, dway loses far fewer requests, fair clearly
+// helps some route or tenant, or least_conn cannot keep up.
 package advise
 
 import (

@@ -8,7 +8,8 @@ import (
 	"github.com/dwaylb/dway/replay"
 )
 
-// document is the JSON form of advice.
+// document is the JSON form of advice, which dway advise --format json prints. Caddyfile has the
+// advised block. A gain is the share by which a figure is lower, and low to high is its 95% interval.
 type document struct {
 	Version   int                           `json:"version"`
 	Caddyfile string                        `json:"caddyfile"`

@@ -18,7 +18,8 @@ const (
 
 var sizedPolicies = []replay.Policy{replay.Dway, replay.LeastConn, replay.RoundRobin, replay.Random}
 
-// sizing is the fewest servers that meet a target.
+// sizing is the fewest servers that answer 99% of all requests within a target time, at the same
+// rate of arrivals. A lost request counts as late.
 type sizing struct {
 	// floor is p99 with no waiting at all, on the fastest servers, in seconds.
 	floor float64

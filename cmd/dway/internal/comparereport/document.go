@@ -6,7 +6,14 @@ import (
 	"github.com/dwaylb/dway/replay"
 )
 
-// Document is the JSON form of a comparison.
+// Document is the JSON form of a comparison, which dway replay --format json prints.
+//
+// It has the format's version, a result for each run, the scenario that the runs share, and the
+// findings. A name that ends in _ms or _s gives its unit. Times count from the end of the warm-up.
+// All figures are those of the first seed, except under spread.
+//
+// The CSV form has a row of the class "all" for each run, and a row for each class if there are
+// several. It has a column for each option, and leaves out the bursts, servers, flows and scenario.
 type Document struct {
 	tabular.Results[result]
 	Scenario ScenarioDocument `json:"scenario"`
@@ -16,6 +23,7 @@ type Document struct {
 
 // ScenarioDocument is the JSON form of a scenario.
 type ScenarioDocument struct {
+	// Source is "synthetic", or the trace's format.
 	Source    string  `json:"source"`
 	Servers   int     `json:"servers"`
 	Workers   int     `json:"workers"`
@@ -53,6 +61,7 @@ type ScenarioDocument struct {
 	ZoneRoundTripMs float64   `json:"zone_round_trip_ms,omitempty"`
 }
 
+// result is one run: a policy, with one value of each option. Its stats cover all classes.
 type result struct {
 	Policy      replay.Policy `json:"policy"`
 	View        string        `json:"view,omitempty"`
@@ -61,31 +70,41 @@ type result struct {
 	// Options has every option of dway, those above included.
 	Options OptionsDocument `json:"options,omitempty"`
 	stats
-	SpanS   float64       `json:"span_s"`
+	// SpanS is when the last request arrived.
+	SpanS float64 `json:"span_s"`
+	// Queued is the number of requests in all proxies' queues together. They are no part of any depth.
 	Queued  tabular.Depth `json:"queued"`
 	Classes []class       `json:"classes"`
 	Bursts  []burst       `json:"bursts"`
 	Servers []server      `json:"servers"`
-	Flows   []flow        `json:"flows,omitempty"`
-	// HitRate is from 0 to 1, and is left out if the servers have no caches.
+	// Flows has the routes and then the tenants, where the traffic has several.
+	Flows []flow `json:"flows,omitempty"`
+	// HitRate is the share of keys, or of prompts' blocks, that servers found in their caches.
+	// It is from 0 to 1, and is left out if the servers have no caches.
 	HitRate *float64 `json:"hit_rate,omitempty"`
 	// Crossed is the share of attempts that left their zone, and is left out if there are no zones.
 	Crossed *float64 `json:"crossed,omitempty"`
 }
 
+// stats describes the requests of a run, or of one class. Each request counts in just one of
+// errors, shed, timed_out, left and served, which [replay.Stats] defines.
 type stats struct {
-	Choices  int           `json:"choices"`
-	Requests int64         `json:"requests"`
-	Errors   int64         `json:"errors"`
-	Shed     int64         `json:"shed"`
-	TimedOut int64         `json:"timed_out"`
-	Left     int64         `json:"left"`
-	Served   int64         `json:"served"`
-	Retries  int64         `json:"retries"`
-	Depth    tabular.Depth `json:"depth"`
-	// LatencyMs is null if no request was served.
-	LatencyMs *latency       `json:"latency_ms"`
-	Spread    spreadDocument `json:"spread,omitzero"`
+	// Choices is the number of servers that a pick compared.
+	Choices  int   `json:"choices"`
+	Requests int64 `json:"requests"`
+	Errors   int64 `json:"errors"`
+	Shed     int64 `json:"shed"`
+	TimedOut int64 `json:"timed_out"`
+	Left     int64 `json:"left"`
+	Served   int64 `json:"served"`
+	// Retries counts the attempts after each request's first.
+	Retries int64 `json:"retries"`
+	// Depth has the average over time and servers, and the most that any server held.
+	Depth tabular.Depth `json:"depth"`
+	// LatencyMs covers only the requests that were served, and is null if none was.
+	LatencyMs *latency `json:"latency_ms"`
+	// Spread has the mean and the p99 on each seed. It is left out if there was only one.
+	Spread spreadDocument `json:"spread,omitzero"`
 }
 
 type latency struct {
@@ -102,15 +121,19 @@ type class struct {
 	stats
 }
 
+// burst follows the backlog, which is the requests that wait at servers or at proxies.
+// UsualBacklog is its average in the calm before the burst.
 type burst struct {
 	StartS       float64 `json:"start_s"`
 	EndS         float64 `json:"end_s"`
 	UsualBacklog float64 `json:"usual_backlog"`
 	PeakBacklog  int     `json:"peak_backlog"`
-	// RecoveryS is null if the backlog did not clear in time.
+	// RecoveryS is the time from the burst's end until the backlog is as usual again. It is null
+	// if the next burst or the last arrival came first.
 	RecoveryS *float64 `json:"recovery_s"`
 }
 
+// server is numbered from 1. Its requests and errors count attempts, so they include retries.
 type server struct {
 	Server   int           `json:"server"`
 	Requests int64         `json:"requests"`
