@@ -22,7 +22,7 @@ const (
 	Aged View = iota
 	// Local ignores reports.
 	Local
-	// Raw trusts the latest report however old it is, and so invites herds.
+	// Raw trusts the latest report in full until it expires, and so invites herds.
 	Raw
 )
 
