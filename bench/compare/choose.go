@@ -69,6 +69,7 @@ func (o options) chosen(ctx context.Context) (chosen []*scenario.Scenario, err e
 		if len(s.Contestants) == 0 || (len(o.scenarios) > 0 && !matches(o.scenarios, s.Name)) {
 			continue
 		}
+		s.TellRoundTrip(o.roundTrip)
 		if o.duration > 0 {
 			s.SetMeasured(o.duration)
 		}

@@ -25,7 +25,7 @@ type options struct {
 	scenarios, peers, once []string
 	only                   []string
 	repeats                int
-	duration               time.Duration
+	duration, roundTrip    time.Duration
 	seed                   uint64
 	cores                  float64
 	trace, out, dway       string
@@ -48,6 +48,7 @@ func parseOptions(arguments []string, usage io.Writer) (options, error) {
 	flags.DurationVar(&o.duration, "duration", 0, "measured time of a run; bursts and faults scale with it (default: each scenario's own)")
 	flags.Uint64Var(&o.seed, "seed", 1, "seed of the first repeat's arrivals")
 	flags.Float64Var(&o.cores, "cores", usableShare*float64(runtime.NumCPU()), "cores that runs at the same time may need together; 0 runs each alone")
+	flags.DurationVar(&o.roundTrip, "round-trip", 0, "this machine's round trip, to tell dway advise (default: it assumes one, and gives a range)")
 	flags.StringVar(&o.trace, "trace", "", "trace for the llm scenario, in any format that dway replay reads (default: a synthetic one)")
 	o.paths[proxy.Caddy] = flags.String("caddy", "", "a Caddy executable with dway in it (default: build ../cmd/caddy)")
 	flags.StringVar(&o.dway, "dway", "", "the dway command, for its advice (default: build ../cmd/dway)")
@@ -72,6 +73,8 @@ func parseOptions(arguments []string, usage io.Writer) (options, error) {
 		return o, fmt.Errorf("unexpected argument %q: see --help", flags.Arg(0))
 	case o.repeats < 1 || o.repeats > mostRepeats:
 		return o, fmt.Errorf("--repeats is %d: want 1 to %d", o.repeats, mostRepeats)
+	case o.roundTrip < 0:
+		return o, fmt.Errorf("--round-trip is %v: want a positive duration", o.roundTrip)
 	case o.duration != 0 && (o.duration < shortestRun || o.duration > longestRun):
 		return o, fmt.Errorf("--duration is %v: want %v to %v", o.duration, shortestRun, longestRun)
 	case !(o.cores >= 0):

@@ -64,7 +64,7 @@ func Ask(ctx context.Context, dway string, s *scenario.Scenario, seed uint64) ([
 	return policyBlock(a.Caddyfile)
 }
 
-// flags describe the pool. They leave the network at its default, which is what is on trial.
+// flags describe the pool. Unless the round trip is told, its default is on trial too.
 func flags(s *scenario.Scenario) []string {
 	flags := []string{
 		fmt.Sprint("--servers=", len(s.Backends)), fmt.Sprint("--workers=", cmp.Or(s.Backends[0].Workers, 1)),
@@ -79,6 +79,9 @@ func flags(s *scenario.Scenario) []string {
 	}
 	if s.Unadvised != nil && s.Unadvised.Weights != nil {
 		flags = append(flags, "--weights="+commas(s.Unadvised.Weights))
+	}
+	if s.RoundTrip > 0 {
+		flags = append(flags, fmt.Sprint("--round-trip=", s.RoundTrip))
 	}
 	if s.Classes > 1 {
 		flags = append(flags, "--class-from=priority", "--classes="+strconv.Itoa(s.Classes))

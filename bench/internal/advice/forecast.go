@@ -14,7 +14,7 @@ import (
 )
 
 // Forecast is the mean latency that `dway advise` prints, and the range that it gives for
-// the round trip, which it is not told. All are in ms.
+// the round trip, unless it is told that. All are in ms.
 type Forecast struct{ Mean, Low, High float64 }
 
 // Miss returns the forecast's error in percent, or 0 if the real mean is within the range.
@@ -36,14 +36,20 @@ func Predict(ctx context.Context, dway string, s *scenario.Scenario, c scenario.
 	if err != nil {
 		return Forecast{}, err
 	}
-	ranges := a.Unknown["round_trip_ms"].Ranges
-	if len(a.Gains) == 0 || len(ranges) == 0 {
-		return Forecast{}, fmt.Errorf("dway advise gives no mean and no range for %s in %s", c.Name, s.Name)
+	if len(a.Gains) == 0 {
+		return Forecast{}, fmt.Errorf("dway advise gives no mean for %s in %s", c.Name, s.Name)
 	}
-	if c.Peer() { // Both lists begin with the mean.
-		return Forecast{a.Gains[0].LeastConn, ranges[0].LeastConn.Low, ranges[0].LeastConn.High}, nil
+	of := func(leastConn, dway float64) float64 {
+		if c.Peer() {
+			return leastConn
+		}
+		return dway
 	}
-	return Forecast{a.Gains[0].Dway, ranges[0].Dway.Low, ranges[0].Dway.High}, nil
+	mean := of(a.Gains[0].LeastConn, a.Gains[0].Dway) // Both lists begin with the mean.
+	if ranges := a.Unknown["round_trip_ms"].Ranges; len(ranges) > 0 {
+		return Forecast{mean, of(ranges[0].LeastConn.Low, ranges[0].Dway.Low), of(ranges[0].LeastConn.High, ranges[0].Dway.High)}, nil
+	}
+	return Forecast{mean, mean, mean}, nil
 }
 
 // optionFlags reads dway's options from the very lines that Caddy gets.

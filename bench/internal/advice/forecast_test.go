@@ -34,6 +34,10 @@ func TestAPredictionFollowsTheBlockAndTheNetwork(t *testing.T) {
 	if got, err := with("weights 1", "priority rfc9218", "classes 2", "max_in_flight 1"); !is(got.Mean, queued) || err != nil {
 		t.Errorf("with a limit, got %+v, %v; want %v", got, err, queued)
 	}
+	s.RoundTrip = time.Millisecond
+	if got, err := with(); !is(got.Mean, 3*work/2+s.RoundTrip) || got.Low != got.Mean || got.High != got.Mean || err != nil {
+		t.Errorf("told the round trip, got %+v, %v", got, err)
+	}
 	if _, err := with("poll /metrics 1s"); err == nil || !strings.Contains(err.Error(), "poll /metrics") {
 		t.Errorf("a line that is not simulated gave %v", err)
 	}

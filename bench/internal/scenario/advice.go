@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -86,4 +87,12 @@ func (s *Scenario) TakeAdvice(block []string) (sentence string) {
 	}
 	s.about += " " + sentence
 	return sentence
+}
+
+// TellRoundTrip gives `dway advise` a round trip, unless that is 0 or the scenario asks for no advice.
+func (s *Scenario) TellRoundTrip(roundTrip time.Duration) {
+	if roundTrip > 0 && s.Unadvised != nil {
+		s.RoundTrip = roundTrip
+		s.about += fmt.Sprintf(" dway advise is told a round trip of %v.", roundTrip)
+	}
 }

@@ -43,6 +43,8 @@ type Scenario struct {
 	Fault testbed.Fault
 	// Unadvised, if set, is dway's configuration before `dway advise` is asked for a better one.
 	Unadvised *proxy.Config
+	// RoundTrip, unless 0, is what `dway advise` is told.
+	RoundTrip time.Duration
 
 	about    string
 	work     testbed.Distribution
