@@ -66,7 +66,7 @@ func TestTheAutomaticLimitBearsOverloadsThatFollowACalm(t *testing.T) {
 		}
 	}
 	if missed > 2 {
-		t.Errorf("%d of %d miss, where docs/benchmarks.md has about one in ten", missed, tried)
+		t.Errorf("%d of %d miss, where about one in ten is usual", missed, tried)
 	}
 }
 
