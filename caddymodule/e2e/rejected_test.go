@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"regexp"
 	"testing"
 
 	"github.com/caddyserver/caddy/v2"
@@ -73,7 +74,8 @@ func TestARejectedReloadDisturbsNothing(t *testing.T) {
 
 			contains(t, fmt.Sprint(c.load(p, f)), c.want)
 			_, after := p.Call(http.MethodGet, "/dway/pools", "")
-			equal(t, "pools", after, before)
+			rate := regexp.MustCompile(`[\d.]+ requests? a second`) // which falls as time passes
+			equal(t, "pools", rate.ReplaceAllString(after, ""), rate.ReplaceAllString(before, ""))
 			equal(t, "waiting, by the admin endpoint's metrics", p.scrape(p.Admin).sum("dway_queue_length"), 1)
 
 			p.reload(dway(f, "name api; max_in_flight 1"))
