@@ -99,9 +99,11 @@ type Advice struct {
 	firstCheckSeed    int
 
 	// log is nil unless the traffic is from a log of latencies.
-	log       *whatif.Reproduction
-	doubts    []doubt
-	additions []addition
+	log *whatif.Reproduction
+	// logFigures has its latencies beside replay's.
+	logFigures *logDocument
+	doubts     []doubt
+	additions  []addition
 	// atLoggedRate is the gain without a trace's speed-up, if it has one.
 	atLoggedRate *gain
 	sizing       *sizing
@@ -127,7 +129,7 @@ func Advise(ctx context.Context, q Question) (*Advice, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Advice{Question: q, tried: s.tried, log: log}
+	a := &Advice{Question: q, tried: s.tried, log: log, logFigures: newLogDocument(q.Scenario, log)}
 	if err := a.check(ctx, best, searchSeeds); err != nil {
 		return nil, err
 	}
@@ -155,6 +157,12 @@ func Advise(ctx context.Context, q Question) (*Advice, error) {
 		a.sizing, err = a.size(ctx)
 	}
 	return a, err
+}
+
+// tryAside runs the advice and least_conn under another question, on the first seeds of the check.
+func (a *Advice) tryAside(ctx context.Context, q Question) (advised, baseline *trial, err error) {
+	advised, baseline = &trial{policy: replay.Dway, options: a.Options}, &trial{policy: replay.LeastConn}
+	return advised, baseline, q.runTrials(ctx, a.firstCheckSeed, asideSeeds, advised, baseline)
 }
 
 // queueDisappoints reports whether, on the check's seeds, the queue turns requests away, or fair helps nobody.

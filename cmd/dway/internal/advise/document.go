@@ -81,7 +81,7 @@ func (a *Advice) document() document {
 		Version: tabular.Version, Caddyfile: a.Caddyfile(), Better: a.Gains(), Verdict: a.Verdict(), Gains: []gainDocument{},
 		Options: comparereport.OptionsDocument(a.settings(a.Options)),
 		Lost:    map[replay.Policy]float64{}, Upgrades: map[string][]upgradeDocument{},
-		Log: a.logDocument(), Unknown: a.doubtDocuments(),
+		Log: a.logFigures, Unknown: a.doubtDocuments(),
 		Flows: a.flowDocuments(), Conditions: a.conditions(), Scenario: comparereport.NewScenarioDocument(a.Scenario),
 	}
 	for _, t := range []*trial{a.advised, a.baseline} {

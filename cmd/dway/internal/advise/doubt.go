@@ -24,7 +24,8 @@ type doubt struct {
 	name     string
 	from, to float64
 	sentence string
-	ends     [2]Question
+	// ends has the question for each of those values that is not the assumed one.
+	ends []Question
 	// advised and baseline have a trial for each end, and for the assumed value.
 	advised, baseline []*trial
 }
@@ -35,7 +36,7 @@ func (q Question) doubts() (doubts []doubt) {
 		faster, slower := q.withDelaysTimes(fasterNetwork), q.withDelaysTimes(slowerNetwork)
 		from, to := faster.Scenario.Network.RoundTrip, slower.Scenario.Network.RoundTrip
 		doubts = append(doubts, doubt{
-			name: "round_trip_ms", from: comparereport.Milliseconds(from), to: comparereport.Milliseconds(to), ends: [2]Question{faster, slower},
+			name: "round_trip_ms", from: comparereport.Milliseconds(from), to: comparereport.Milliseconds(to), ends: []Question{faster, slower},
 			sentence: fmt.Sprintf("These are the ranges for a round trip of %v to %v. To narrow them, subtract the time that a server "+
 				"logs for a request from the time that the proxy logs for it, and give that as --round-trip.", whatif.Round(from), whatif.Round(to)),
 		})
@@ -44,7 +45,7 @@ func (q Question) doubts() (doubts []doubt) {
 		from, more := max(s.Pool.Workers, 1), *s
 		more.Pool.Workers = min(moreWorkers*from, replay.MaxWorkers)
 		doubts = append(doubts, doubt{
-			name: "workers", from: float64(from), to: float64(more.Pool.Workers), ends: [2]Question{q, {Scenario: &more, Given: q.Given}},
+			name: "workers", from: float64(from), to: float64(more.Pool.Workers), ends: []Question{{Scenario: &more, Given: q.Given}},
 			sentence: fmt.Sprintf("These are the ranges for %d to %d workers in each server. To narrow them, look up how many "+
 				"requests a server works on at once, such as its processes times its threads, and give that as --workers.", from, more.Pool.Workers),
 		})
@@ -52,7 +53,7 @@ func (q Question) doubts() (doubts []doubt) {
 	return doubts
 }
 
-// tryDoubts runs the advice and least_conn at both ends of each doubt, on the first seeds of the check.
+// tryDoubts runs the advice and least_conn at the ends of each doubt.
 func (a *Advice) tryDoubts(ctx context.Context) ([]doubt, error) {
 	if !a.reproduces() {
 		return nil, nil
@@ -62,8 +63,8 @@ func (a *Advice) tryDoubts(ctx context.Context) ([]doubt, error) {
 		d := &doubts[i]
 		d.advised, d.baseline = []*trial{a.advised}, []*trial{a.baseline}
 		for _, end := range d.ends {
-			advised, baseline := &trial{policy: replay.Dway, options: a.Options}, &trial{policy: replay.LeastConn}
-			if err := end.runTrials(ctx, a.firstCheckSeed, asideSeeds, advised, baseline); err != nil {
+			advised, baseline, err := a.tryAside(ctx, end)
+			if err != nil {
 				return nil, err
 			}
 			d.advised, d.baseline = append(d.advised, advised), append(d.baseline, baseline)

@@ -142,10 +142,10 @@ func (a *Advice) fairFinding() string {
 	if len(payers) > 0 {
 		cost = fmt.Sprintf(". In return, the mean is %s.", strings.Join(payers, ", "))
 	}
-	return fmt.Sprintf("with fair, p99 is %s%s%s", strings.Join(winners, ", "), cost, a.heaviestRoute())
+	return fmt.Sprintf("with fair, p99 is %s%s", strings.Join(winners, ", "), cost)
 }
 
-// heaviestRoute says why fair helps, if some route has far more than its part of the work.
+// heaviestRoute says why fair helps, if some route has far more than its part of the work. It reads all the traffic.
 func (a *Advice) heaviestRoute() string {
 	const outsized = 2
 	name, requests, work := a.Scenario.HeaviestRoute()

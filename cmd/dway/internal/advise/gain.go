@@ -118,7 +118,7 @@ func (a *Advice) finding() string {
 	case a.losesFewer():
 		return losses + ". Of those served, " + verdict
 	case a.fairFinding() != "":
-		return a.fairFinding() + " Of all requests, the " + mean.sentence() + "."
+		return a.fairFinding() + a.heaviestRoute() + " Of all requests, the " + mean.sentence() + "."
 	case !g.better() && mean.better():
 		return verdict + " But the " + mean.sentence() + "."
 	case !g.better() && (a.Scenario.WorkersGuessed || slices.ContainsFunc(a.additions, addition.helps) || a.tradeOff() != ""):

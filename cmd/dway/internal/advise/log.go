@@ -25,16 +25,16 @@ type loggedFigure struct {
 	ReplayMs float64 `json:"replay_ms"`
 }
 
-func (a *Advice) logDocument() *logDocument {
-	if a.log == nil {
+func newLogDocument(s *whatif.Scenario, log *whatif.Reproduction) *logDocument {
+	if log == nil {
 		return nil
 	}
 	var logged, replayed trial
-	logged.add(a.Scenario, whatif.Outcome{Result: a.log.Logged})
-	for _, result := range a.log.Replayed {
-		replayed.add(a.Scenario, whatif.Outcome{Result: result})
+	logged.add(s, whatif.Outcome{Result: log.Logged})
+	for _, result := range log.Replayed {
+		replayed.add(s, whatif.Outcome{Result: result})
 	}
-	d := &logDocument{Reproduced: a.log.Agrees, Policy: a.log.Policy}
+	d := &logDocument{Reproduced: log.Agrees, Policy: log.Policy}
 	add := func(name string, measure func(*trial) series) {
 		d.Figures = append(d.Figures, loggedFigure{name, milliseconds(measure(&logged).Average()), milliseconds(measure(&replayed).Average())})
 	}
@@ -52,7 +52,7 @@ func (a *Advice) logDocument() *logDocument {
 
 // logSentence says whether replay agrees with the log.
 func (a *Advice) logSentence() string {
-	mean := a.logDocument().Figures[0]
+	mean := a.logFigures.Figures[0]
 	switch {
 	case a.log.Unexplained:
 		return "Replay cannot tell this log's queueing from its work."
@@ -68,7 +68,7 @@ func (a *Advice) besideTheLog() string {
 		return ""
 	}
 	return fmt.Sprintf(" Your proxy seems to use %s: its mean was %.1f ms, and this block's would be %.1f ms.",
-		a.log.Policy, a.logDocument().Figures[0].LogMs, milliseconds(a.advised.mean.Average()))
+		a.log.Policy, a.logFigures.Figures[0].LogMs, milliseconds(a.advised.mean.Average()))
 }
 
 func (d *logDocument) table() tabular.Table {

@@ -13,8 +13,8 @@ import (
 // WriteHTML writes the advice, its evidence, and one run of it beside least_conn.
 func (a *Advice) WriteHTML(w io.Writer) error {
 	var evidence []htmlpage.Block
-	if log := a.logDocument(); log != nil {
-		evidence = append(evidence, htmlpage.Prose(a.logSentence()), htmlpage.Table{Table: log.table()})
+	if a.log != nil {
+		evidence = append(evidence, htmlpage.Prose(a.logSentence()), htmlpage.Table{Table: a.logFigures.table()})
 	}
 	evidence = append(evidence, htmlpage.Prose(a.evidence()), htmlpage.Table{Table: a.gainTable()})
 	if table := a.flowTable(); len(table.Rows) > 0 {

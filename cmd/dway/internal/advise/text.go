@@ -21,9 +21,9 @@ func (a *Advice) Write(w io.Writer, format tabular.Format) error {
 	var c comments
 	c.paragraph("", a.Verdict())
 	c.WriteString("\n" + a.Caddyfile() + "\n")
-	if log := a.logDocument(); log != nil {
+	if a.log != nil {
 		c.paragraph("", a.logSentence())
-		c.table(log.table())
+		c.table(a.logFigures.table())
 		c.line("")
 	}
 	for _, addition := range a.additions {

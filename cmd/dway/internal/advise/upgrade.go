@@ -101,8 +101,7 @@ func (a *Advice) tryLoggedRate(ctx context.Context) (*gain, error) {
 	if logged == nil || err != nil {
 		return nil, err
 	}
-	advised, baseline := &trial{policy: replay.Dway, options: a.Options}, &trial{policy: replay.LeastConn}
-	err = Question{Scenario: logged, Given: a.Given}.runTrials(ctx, a.firstCheckSeed, asideSeeds, advised, baseline)
+	advised, baseline, err := a.tryAside(ctx, Question{Scenario: logged, Given: a.Given})
 	if err != nil || advised.overloaded != nil || baseline.overloaded != nil {
 		return nil, err
 	}
