@@ -97,7 +97,12 @@ func TestWhyASlowServerGetsLess(t *testing.T) {
 	defer servers.Close()
 	slow := &backend{address: servers.Addresses()[0]}
 	p := start(t, showReason, dway(strings.Join(servers.Addresses(), " "), ""))
-	p.awaitSentence(slow, `^\[slow\] .*t takes \d+ ms to answer, which is [\d.]+ times the others' \d+ ms.$`, p.once)
+	// A lone request nearly always finds the quick server idle, so the slow one may not answer often enough to be judged.
+	twoAtOnce := func() {
+		defer p.send("/").reply()
+		p.once()
+	}
+	p.awaitSentence(slow, `^\[slow\] .*t takes \d+ ms to answer, which is [\d.]+ times the others' \d+ ms.$`, twoAtOnce)
 	between(t, "the ratio", p.upstream(slow).LatencyRatio, 2, 40)
 	caddyharness.Eventually(t, func() error {
 		p.once()
